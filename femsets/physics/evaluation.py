@@ -1,0 +1,108 @@
+"""Numerical values of symbolic expressions, in NumPy or torch, by walking the tree."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from femsets.physics.symbols import Select
+
+Array = Any  # numpy.ndarray or torch.Tensor; this package does not import torch
+
+# NumPy and torch both have a function of each of these names.
+_FUNCTIONS = {
+    **{getattr(sympy, name): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sign")},
+    **{getattr(sympy, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    sympy.atan2: "arctan2",
+    sympy.Abs: "abs",
+    sympy.Not: "logical_not",
+    sympy.StrictLessThan: "less",
+    sympy.LessThan: "less_equal",
+    sympy.StrictGreaterThan: "greater",
+    sympy.GreaterThan: "greater_equal",
+    sympy.Ne: "not_equal",
+}
+_REDUCTIONS = {sympy.Min: "minimum", sympy.Max: "maximum", sympy.And: "logical_and", sympy.Or: "logical_or"}
+_OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Eq: operator.eq}
+
+
+def evaluate(expressions: Sequence[Expr], values: Mapping[str, Array | float], xp: ModuleType = np) -> list[Array]:
+    """Each expression's float64 values, broadcast to the shape of `values["x"]`; treat them as read-only.
+
+    `values` maps symbols' names to arrays or numbers. `xp` is the numpy or the torch module; with torch the results
+    are differentiable and on the device of `values["x"]`. Outside a function's domain the result is NaN, silently.
+    """
+    walker = _Walker(values, xp)
+    shape = walker.array(values["x"]).shape
+    with np.errstate(all="ignore"):
+        results = [walker.array(walker.value(sympy.sympify(item, strict=True))) for item in expressions]
+    return [result if result.shape == shape else xp.broadcast_to(result, shape) for result in results]
+
+
+class _Walker:
+    """Evaluates nodes at one set of values, each distinct node once."""
+
+    def __init__(self, values: Mapping[str, Array | float], xp: ModuleType) -> None:
+        self.values, self.xp = values, xp
+        self.known: dict[sympy.Basic, Array] = {}
+
+    def array(self, value: Array | float) -> Array:
+        if self.xp is np:
+            return np.asarray(value, dtype=np.float64)
+        return self.xp.as_tensor(value, dtype=self.xp.float64, device=getattr(self.values["x"], "device", None))
+
+    def value(self, node: sympy.Basic) -> Array:
+        if node not in self.known:
+            self.known[node] = self._compute(node)
+        return self.known[node]
+
+    def _compute(self, node: sympy.Basic) -> Array:
+        xp, kind = self.xp, node.func
+        if node.is_Symbol:
+            return self.array(self.values[node.name])
+        if node is sympy.true or node is sympy.false:
+            return self.array(float(bool(node))) > 0
+        if node.is_Atom:
+            return self.array(float(node))
+        if kind is sympy.DiracDelta:
+            return self.array(0.0)
+        if kind is sympy.Pow and node.exp.is_Number:
+            return self.value(node.base) ** float(node.exp)
+        if kind is Select:
+            switch = self.value(node.args[0])
+            above, below = switch >= 0, switch < 0
+            otherwise = xp.where(below, self._branch(node.args[2], below), self.array(np.nan))
+            return xp.where(above, self._branch(node.args[1], above), otherwise)
+        if kind is sympy.Piecewise:
+            result = self.array(np.nan)
+            for piece, condition in reversed(node.args):
+                result = xp.where(self.value(condition), self.value(piece), result)
+            return result
+
+        arguments = [self.value(argument) for argument in node.args]
+        if kind in _OPERATORS:
+            return reduce(_OPERATORS[kind], arguments)
+        if kind in _FUNCTIONS:
+            return getattr(xp, _FUNCTIONS[kind])(*arguments)
+        if kind in _REDUCTIONS:
+            return reduce(getattr(xp, _REDUCTIONS[kind]), arguments)
+        if kind is sympy.Pow:
+            return arguments[0] ** arguments[1]
+        if kind is sympy.Heaviside:
+            return xp.where(arguments[0] == 0, arguments[1], self.array(arguments[0] > 0))
+        if kind is sympy.ITE:
+            return xp.where(*arguments)
+        raise NotImplementedError(f"{kind.__name__} has no numerical form")
+
+    def _branch(self, node: Expr, taken: Array) -> Array:
+        """A branch's values. Backpropagation would leak its NaNs from where it is not taken, so cut it there."""
+        if self.xp is np or node.is_Atom:
+            return self.value(node)
+        inputs = {free.name: self.value(free) for free in node.free_symbols}
+        gated = {name: self.xp.where(taken, v, v.detach()) for name, v in inputs.items() if v.requires_grad}
+        return _Walker({**self.values, **gated}, self.xp).value(node) if gated else self.value(node)

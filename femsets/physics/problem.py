@@ -1,0 +1,165 @@
+"""The statement of a problem that both solvers work from, and the form in which both answer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from femsets.physics.evaluation import Array, evaluate
+from femsets.physics.symbols import AXES, ZERO, Select, gradient, symbol
+
+if TYPE_CHECKING:
+    from femsets.mesh import Mesh, Sites
+
+
+@dataclass(frozen=True)
+class Equation:
+    """acceleration·u_tt + rate·u_t − div flux = source, for one unknown u.
+
+    `flux` has one entry per axis. It and `source` are in x, t, all unknowns, their gradients and free parameters.
+    """
+
+    flux: tuple[Expr, ...]
+    source: Expr
+    rate: Expr = ZERO
+    acceleration: Expr = ZERO
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """Cells (k,) that share one equation per unknown and one expression per output field, the unknowns included."""
+
+    name: str
+    cells: np.ndarray
+    equations: tuple[Equation, ...]
+    fields: Mapping[str, Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """What is given on facets (k,), by unknown: its value, or its flux·n with n pointing outward.
+
+    A flux may depend on the normal (n_x, ...) and the unknowns' values. On interior facets it is a surface source:
+    the sum of flux·n over both sides.
+    """
+
+    name: str
+    facets: np.ndarray
+    values: Mapping[str, Expr] = field(default_factory=dict)
+    fluxes: Mapping[str, Expr] = field(default_factory=dict)
+    description: str = ""
+
+
+class Field(Protocol):
+    """A solution, whichever solver made it."""
+
+    def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns' values (n, U) and gradients (n, U, d) at n sites and times (n,), in physical units."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Equations on a mesh.
+
+    The materials partition the cells. For each unknown a facet is in at most one condition, and an exterior facet
+    in none has flux·n = 0. `groups` lists the fields that share an error denominator, those of the unknowns first.
+    `start` is a plausible constant per unknown to linearise about. `parameters` gives nominal values for the symbols
+    left free in the expressions. `end` is the final time, or None when steady.
+    """
+
+    mesh: Mesh
+    unknowns: tuple[str, ...]
+    materials: tuple[Material, ...]
+    conditions: tuple[Condition, ...]
+    groups: Mapping[str, tuple[str, ...]]
+    start: tuple[float, ...]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    end: float | None = None
+
+    @cached_property
+    def material_of(self) -> np.ndarray:
+        """Each cell's index into `materials`, (nc,)."""
+        index = np.zeros(len(self.mesh.cells), dtype=np.int64)
+        for number, material in enumerate(self.materials):
+            index[material.cells] = number
+        return index
+
+    @cached_property
+    def multipliers(self) -> tuple[str, ...]:
+        """The unknowns whose own equation only constrains the others, as continuity does for a pressure."""
+
+        def constrains(unknown: str, equation: Equation) -> bool:
+            terms = (*equation.flux, equation.rate, equation.acceleration)
+            return all(term == 0 for term in terms) and not _symbols(equation.source) & self._symbols_of(unknown)
+
+        return tuple(
+            unknown
+            for index, unknown in enumerate(self.unknowns)
+            if all(constrains(unknown, material.equations[index]) for material in self.materials)
+        )
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether every equation and condition is affine in the unknowns and their derivatives."""
+        state = set().union(*map(self._symbols_of, self.unknowns))
+        equations = [equation for material in self.materials for equation in material.equations]
+        terms = [term for equation in equations for term in (*equation.flux, equation.source)]
+        terms += [flux for condition in self.conditions for flux in condition.fluxes.values()]
+        factors = [factor for equation in equations for factor in (equation.rate, equation.acceleration)]
+        for term in terms:
+            if variables := _symbols(term) & state:
+                factors += [term.diff(variable) for variable in variables]
+                # A jump has a zero derivative on both sides, so look at what it switches on.
+                factors += [jump.args[0] for jump in term.atoms(Select, sympy.sign, sympy.Heaviside)]
+                factors += [condition for jump in term.atoms(sympy.Piecewise) for _, condition in jump.args]
+        return not any(_symbols(factor) & state for factor in factors)
+
+    def _symbols_of(self, unknown: str) -> set[sympy.Symbol]:
+        return {symbol(unknown), symbol(f"{unknown}_t"), *gradient(unknown, self.mesh.dim)}
+
+    def state(
+        self,
+        points: Array,
+        values: Array | None = None,
+        gradients: Array | None = None,
+        time: Array | float | None = None,
+        normals: Array | None = None,
+    ) -> dict[str, Array]:
+        """The mapping that `evaluate` takes, from points (n, d), values (n, U), gradients (n, U, d), time (n,) and
+        normals (n, d), as NumPy arrays or torch tensors. What is None is left out, except that t is then 0."""
+        state: dict[str, Array] = {**self.parameters, "t": 0.0 if time is None else time}
+        axes = list(enumerate(AXES[: points.shape[-1]]))
+        state |= {axis: points[..., i] for i, axis in axes}
+        if normals is not None:
+            state |= {f"n_{axis}": normals[..., i] for i, axis in axes}
+        for k, unknown in enumerate(self.unknowns):
+            if values is not None:
+                state[unknown] = values[..., k]
+            if gradients is not None:
+                state |= {f"{unknown}_{axis}": gradients[..., k, i] for i, axis in axes}
+        return state
+
+    def fields(
+        self, sites: Sites, values: np.ndarray, gradients: np.ndarray, time: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        """Every output field (n,) from the unknowns' values (n, U) and gradients (n, U, d); NaN outside the mesh."""
+        fields = {name: np.full(len(sites), np.nan) for name in self.materials[0].fields}
+        owners = np.where(sites.cells >= 0, self.material_of[sites.cells], -1)
+        times = np.broadcast_to(0.0 if time is None else time, len(sites))
+        for number, material in enumerate(self.materials):
+            rows = owners == number
+            state = self.state(sites.points[rows], values[rows], gradients[rows], times[rows])
+            for name, column in zip(material.fields, evaluate(list(material.fields.values()), state), strict=True):
+                fields[name][rows] = column
+        return fields
+
+
+def _symbols(term: Expr | float) -> set[sympy.Symbol]:
+    return getattr(term, "free_symbols", set())
