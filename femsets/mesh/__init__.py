@@ -1,0 +1,26 @@
+"""The domain: meshes, their readers, curved cells, quadrature, point location and refinement."""
+
+from femsets.mesh.box import box
+from femsets.mesh.mesh import Mesh
+from femsets.mesh.quadrature import Quadrature, cell_points, cell_quadrature, facet_points, facet_quadrature
+from femsets.mesh.refinement import CHILDREN
+from femsets.mesh.rules import simplex_rule
+from femsets.mesh.simplex import EDGES
+from femsets.mesh.sites import Sites
+from femsets.mesh.storage import load_mesh, save_mesh
+
+__all__ = [
+    "CHILDREN",
+    "EDGES",
+    "Mesh",
+    "Quadrature",
+    "Sites",
+    "box",
+    "cell_points",
+    "cell_quadrature",
+    "facet_points",
+    "facet_quadrature",
+    "load_mesh",
+    "save_mesh",
+    "simplex_rule",
+]

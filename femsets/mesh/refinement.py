@@ -1,0 +1,54 @@
+"""Uniform refinement."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femsets.mesh.simplex import EDGES, SIDES, bubbles, distinct, reference_nodes, to_barycentric
+
+if TYPE_CHECKING:
+    from femsets.mesh.mesh import Mesh
+
+_CHILD_NODES = {
+    1: [[0, 2], [2, 1]],
+    2: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [4, 5, 3]],
+    # Bey's ordering, under which repeated refinement makes only three shapes of tetrahedron.
+    3: [[0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3], [4, 6, 7, 8], [5, 6, 4, 8], [6, 7, 8, 9], [8, 5, 6, 9]],
+}
+CHILDREN = {dim: reference_nodes(dim)[np.array(nodes)] for dim, nodes in _CHILD_NODES.items()}
+"""(2^d, d + 1, d) the vertices of each child in its parent's reference coordinates."""
+
+
+def refine(mesh: Mesh) -> Mesh:
+    """Split every cell at its mid-edge nodes. The children's maps are restrictions of the parent's."""
+    dim, edges = mesh.dim, np.array(EDGES[mesh.dim])
+    ends = mesh.cells[:, edges].reshape(-1, 2)
+    first, numbers = distinct(ends)
+    middles = mesh.points[ends[first]].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
+    points = np.concatenate([mesh.points, middles])
+    nodes = np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
+    cells = nodes[:, np.array(_CHILD_NODES[dim])].reshape(-1, dim + 1)
+    midpoints = None
+    if mesh.bulges is not None:
+        a, b = (CHILDREN[dim][:, end].reshape(-1, dim) for end in edges.T)
+        inherited = bubbles((a + b) / 2) - (bubbles(a) + bubbles(b)) / 2
+        midpoints = (points[cells[:, edges[:, 0]]] + points[cells[:, edges[:, 1]]]) / 2
+        midpoints += (inherited @ mesh.bulges).reshape(midpoints.shape)
+    regions = {name: (ids[:, None] * 2**dim + np.arange(2**dim)).ravel() for name, ids in mesh.regions.items()}
+    boundaries: dict[str, np.ndarray] = {}
+    fine = replace(mesh, points=points, cells=cells, midpoints=midpoints, regions=regions, boundaries=boundaries)
+    # Filled in place, so that the facet numbering that this takes stays cached on the mesh returned.
+    for name, facets in mesh.boundaries.items():
+        children, sides = _child_sides(dim)[mesh.facet_sides[facets, 0]].transpose(2, 0, 1)
+        boundaries[name] = np.sort(fine.cell_facets[mesh.facet_cells[facets, :1] * 2**dim + children, sides], axis=None)
+    return fine
+
+
+def _child_sides(dim: int) -> np.ndarray:
+    """(d + 1, 2^(d - 1), 2) the pairs of a child and its side that tile each side of the parent."""
+    weights = to_barycentric(CHILDREN[dim].reshape(-1, dim)).reshape(2**dim, dim + 1, dim + 1)
+    on_side = (weights[:, SIDES[dim]] == 0).all(axis=2)
+    return np.stack([np.argwhere(on_side[:, :, side]) for side in range(dim + 1)])
