@@ -1,0 +1,75 @@
+"""A Case: the problem, what to measure on its solution, and how to train."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.mesh import Mesh
+from femsets.physics import Physics, Problem
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A field's value at one point, and what an outside source says it should be."""
+
+    at: tuple[float, ...]
+    field: str
+    expected: float | None = None
+    time: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A checked case file. `document` holds its tables with overrides applied; `exact` serves only for scoring."""
+
+    title: str
+    physics: Physics
+    problem: Problem
+    probes: Mapping[str, Probe]
+    exact: Mapping[str, Expr]
+    network: NetworkSettings
+    training: TrainingSettings
+    tolerance: float
+    document: dict[str, Any]
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.problem.mesh
+
+    def boundary_conditions(self) -> list[tuple[str, int, str]]:
+        """The name, number of facets and condition of every boundary, those that the case leaves out included."""
+        mesh, conditions, natural = self.mesh, self.problem.conditions, self.physics.natural
+        rows = [(condition.name, len(condition.facets), condition.description) for condition in conditions]
+        free = np.ones(len(mesh.facets), dtype=bool)
+        for condition in conditions:
+            free[condition.facets] = False
+        ungrouped = free & (mesh.facet_cells[:, 1] < 0)
+        for name, facets in mesh.boundaries.items():
+            ungrouped[facets] = False
+            if all(name != condition.name for condition in conditions):
+                parts = [f"as {c.name}" for c in conditions if np.isin(facets, c.facets).any()]
+                outside = mesh.facet_cells[facets[free[facets]], 1] < 0
+                parts += [natural] * bool(outside.any()) + ["interior, no condition"] * bool((~outside).any())
+                rows.append(
+                    (name, len(facets), "; ".join(f"partly {p}" for p in parts) if parts[1:] else "".join(parts))
+                )
+        if ungrouped.any():
+            rows.append(("(in no group)", int(ungrouped.sum()), natural))
+        return rows
+
+    def describe(self) -> str:
+        """One aligned line per boundary, with the condition that it gets."""
+        rows = self.boundary_conditions()
+        width, digits = max(len(row[0]) for row in rows), max(len(str(row[1])) for row in rows)
+        return "\n".join(
+            f"{name:<{width}}  {count:>{digits}} {'facet ' if count == 1 else 'facets'}  {condition}"
+            for name, count, condition in rows
+        )
+
+    def __repr__(self) -> str:
+        unknowns = ", ".join(self.problem.unknowns)
+        return f"<Case {self.title!r}: {unknowns} on {len(self.mesh.cells)} cells in {self.mesh.dim}D>"

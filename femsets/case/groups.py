@@ -1,0 +1,71 @@
+"""Which facets and cells the `[boundary.NAME]` and `[region.NAME]` tables refer to."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from sympy import Expr
+
+from femsets.case.schema import CaseFile
+from femsets.errors import FemsetsWarning, InputError, suggest
+from femsets.mesh import Mesh
+from femsets.physics import format_point, parse_condition, values_at
+
+# Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
+_SLACK = 1e-12
+
+
+def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh:
+    """The mesh with a group under the name of every table, made by its `where` if it has one."""
+    boundaries, regions = dict(mesh.boundaries), dict(mesh.regions)
+    for kind, groups, listed in (("boundary", boundaries, tables.boundary), ("region", regions, tables.region)):
+        for name, table in listed.items():
+            if table.where is None:
+                _require(mesh, kind, name)
+                continue
+            try:
+                chosen = _select(mesh, kind, table.where, names)
+            except InputError as error:
+                raise InputError(f"{kind}.{name}.where: {error}") from None
+            if name in groups and not np.array_equal(np.sort(groups[name]), np.sort(chosen)):
+                message = f"{kind}.{name}: `where` replaces the mesh's own, different group of that name."
+                warnings.warn(message, FemsetsWarning, stacklevel=2)
+            groups[name] = chosen
+    if any(table.where for table in (*tables.boundary.values(), *tables.region.values())):
+        return replace(mesh, boundaries=boundaries, regions=regions)
+    return mesh
+
+
+def _require(mesh: Mesh, kind: str, name: str) -> None:
+    groups, others = (mesh.boundaries, mesh.regions) if kind == "boundary" else (mesh.regions, mesh.boundaries)
+    if len(groups.get(name, ())):
+        return
+    if name in groups:
+        advice = "Its group of that name is empty."
+    elif name in others:
+        advice = f"It has a {'region' if kind == 'boundary' else 'boundary'} of that name."
+    else:
+        advice = suggest(name, groups)
+    raise InputError(f"{kind}.{name}: the mesh has no {kind} '{name}'. {advice} To make one, add where = \"x > ...\".")
+
+
+def _select(mesh: Mesh, kind: str, text: str, names: Mapping[str, Expr]) -> np.ndarray:
+    predicate = parse_condition(text, names, slack=_SLACK * float(np.abs(mesh.points).max()))
+    if kind == "boundary":
+        truth = values_at(predicate, mesh.points)[mesh.facets[mesh.exterior]].min(axis=1)
+        candidates, place = mesh.exterior, "all the vertices of any exterior facet"
+    else:
+        truth = values_at(predicate, mesh.centroids)
+        candidates, place = np.arange(len(mesh.cells)), "the centroid of any cell"
+    if np.isnan(truth).any():
+        raise InputError(f"{text!r} is undefined on part of the mesh. Look for a negative root or logarithm.")
+    if not truth.any():
+        raise InputError(f"{text!r} does not hold at {place}. {span_of(mesh)}")
+    return candidates[truth > 0]
+
+
+def span_of(mesh: Mesh) -> str:
+    """A sentence with the mesh's bounding box, which shows up a mistake in units."""
+    low, high = format_point(mesh.points.min(axis=0)), format_point(mesh.points.max(axis=0))
+    return f"The mesh spans {low} to {high}, after scaling."

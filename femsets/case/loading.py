@@ -1,0 +1,88 @@
+"""From a case file, or from its tables and a mesh, to a Case."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from femsets.case.assembly import build_problem
+from femsets.case.case import Case, Probe
+from femsets.case.document import Overrides, override, read_document
+from femsets.case.groups import span_of, with_groups
+from femsets.case.parameters import constant, resolve_parameters
+from femsets.case.schema import MeshTable, ProbeTable, validate
+from femsets.errors import InputError, suggest
+from femsets.mesh import Mesh, box, read_mesh
+from femsets.physics import AXES, KINDS, Entries, Physics, format_point, symbol
+
+
+def load_case(path: str | PathLike[str], overrides: Overrides = ()) -> Case:
+    """Reads and checks a case file and its mesh. Raises InputError, naming the file and the key, if either is wrong.
+
+    `overrides` sets dotted keys, as {"training.seconds": 30} or as ["training.seconds=30"].
+    """
+    path = Path(path)
+    try:
+        document = override({"title": path.stem} | read_document(path), overrides)
+        return build_case(document, _mesh(validate(document).mesh, path.parent))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
+    """The case that a file's tables state, on a mesh that is already read and scaled."""
+    tables = validate(document)
+    if (kind := tables.physics.kind) not in KINDS:
+        raise InputError(f"physics.kind: there is no kind '{kind}'. {suggest(kind, KINDS)}")
+    physics = KINDS[kind](mesh.dim)
+    parameters = resolve_parameters(tables.parameters, physics.fields)
+    names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters
+    mesh = with_groups(mesh, tables, names)
+    exact = Entries("exact", tables.exact, names, mesh.centroids).only(physics.fields)
+    return Case(
+        title=tables.title,
+        physics=physics,
+        problem=build_problem(tables, physics, mesh, names),
+        probes={
+            name: _probe(f"probe.{name}", probe, physics, mesh, parameters) for name, probe in tables.probe.items()
+        },
+        exact={field: exact.scalar(field) for field in tables.exact},
+        network=tables.network,
+        training=tables.training,
+        tolerance=tables.validation.tolerance,
+        document=dict(document),
+    )
+
+
+def _mesh(table: MeshTable, folder: Path) -> Mesh:
+    if (table.file is None) == (table.box is None):
+        raise InputError('mesh: give either file = "part.msh", or box = [[0, 0], [1, 1]] with cells = [20, 20].')
+    if table.file is not None and table.cells is not None:
+        raise InputError("mesh.cells: applies only to a box. For a geometry file, set mesh.size.")
+    if table.box is not None:
+        if table.size is not None or table.cells is None:
+            raise InputError("mesh.cells: a box takes its number of cells per axis, such as [20, 20], and no size.")
+        if [len(corner) for corner in table.box] != [len(table.cells)] * 2:
+            raise InputError("mesh.box: give two corners, each with as many coordinates as mesh.cells has entries.")
+    try:
+        if table.file is not None:
+            return read_mesh(folder / table.file, size=table.size, scale=table.scale)
+        return box((np.array(table.box) * table.scale).tolist(), table.cells or [])
+    except InputError as error:
+        raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None
+
+
+def _probe(key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr]) -> Probe:
+    at = tuple(float(constant(f"{key}.at", coordinate, parameters)) for coordinate in table.at)
+    if len(at) != mesh.dim:
+        raise InputError(f"{key}.at: the mesh is {mesh.dim}D, so give {mesh.dim} coordinate(s), not {len(at)}.")
+    if mesh.locate(np.array([at])).cells[0] < 0:
+        raise InputError(f"{key}.at: {format_point(at)} is outside the mesh. {span_of(mesh)}")
+    field = physics.unknowns[0] if table.field is None else table.field
+    if field not in physics.fields:
+        raise InputError(f"{key}.field: there is no field '{field}'. {suggest(field, physics.fields)}")
+    expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
+    return Probe(at, field, expected)

@@ -1,0 +1,79 @@
+"""The tables of a case file and their keys. The keys that belong to a physics are checked by that physics."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
+
+from femsets.case.settings import NetworkSettings, Table, TrainingSettings
+from femsets.errors import InputError, suggest
+
+
+class MeshTable(Table):
+    file: str | None = None
+    size: PositiveFloat | None = None
+    scale: PositiveFloat = 1.0
+    box: list[list[float]] | None = None
+    cells: list[PositiveInt] | None = None
+
+
+class PhysicsTable(Table):
+    model_config = ConfigDict(extra="allow")
+    kind: str
+
+
+class GroupTable(Table):
+    model_config = ConfigDict(extra="allow")
+    where: str | None = None
+
+
+class ProbeTable(Table):
+    at: list[Any]
+    field: str | None = None
+    expected: Any = None
+
+
+class ValidationTable(Table):
+    tolerance: PositiveFloat = 0.01
+
+
+class CaseFile(Table):
+    title: str = "Untitled"
+    mesh: MeshTable = MeshTable()
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    physics: PhysicsTable
+    region: dict[str, GroupTable] = Field(default_factory=dict)
+    boundary: dict[str, GroupTable] = Field(default_factory=dict)
+    exact: dict[str, Any] = Field(default_factory=dict)
+    probe: dict[str, ProbeTable] = Field(default_factory=dict)
+    network: NetworkSettings = NetworkSettings()
+    training: TrainingSettings = TrainingSettings()
+    validation: ValidationTable = ValidationTable()
+
+
+def validate(document: Mapping[str, Any]) -> CaseFile:
+    """The document as typed tables. Strict, so that `true` is never read as 1."""
+    try:
+        return CaseFile.model_validate(document, strict=True)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, and the misspelling is the better news.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    *parents, last = location = fault["loc"]
+    key = ".".join(part for part in location if isinstance(part, str))
+    if fault["type"] == "extra_forbidden":
+        raise InputError(f"{key}: unknown key. {suggest(str(last), _keys_of(parents))}")
+    if fault["type"] == "missing":
+        fix = f"Add it to [{'.'.join(map(str, parents))}]" if parents else f"Add a [{key}] table"
+        raise InputError(f"{key}: missing. {fix}.")
+    if fault["type"] in ("model_type", "dict_type"):
+        form = f"{parents[0]}.NAME" if parents else key
+        raise InputError(f"{key}: expected a table, but found {fault['input']!r}. Put its keys under [{form}].")
+    raise InputError(f"{key}: {fault['msg'].removeprefix('Input ')}, but is {fault['input']!r}.")
+
+
+def _keys_of(location: list[str | int]) -> list[str]:
+    table: Any = CaseFile
+    for part in location:
+        named = get_args(table)
+        table = named[1] if named else table.model_fields[part].annotation
+    return list(table.model_fields)

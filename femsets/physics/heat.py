@@ -1,0 +1,56 @@
+"""Heat conduction: ρ c ∂T/∂t − div(k ∇T) = source, with the heat flux q = −k ∇T.
+
+On a boundary either T is given, or the heat that enters per unit area is
+
+    k ∂T/∂n = heat_flux + h (T_ambient − T) + ε σ (T_ambient⁴ − T⁴).
+"""
+
+from femsets.physics.entries import FRACTION, NOT_NEGATIVE, POSITIVE, Entries, Range
+from femsets.physics.kind import Expressions, Physics
+from femsets.physics.problem import Equation
+from femsets.physics.symbols import AXES, ZERO, gradient, symbol
+
+STEFAN_BOLTZMANN = 5.670374419e-8  # W / (m² K⁴)
+KELVIN = Range("in kelvin, so zero or positive", NOT_NEGATIVE.holds)
+
+
+def heat(dim: int) -> Physics:
+    name = "temperature"
+    temperature = symbol(name)
+    heat_flux = tuple(f"heat_flux_{axis}" for axis in AXES[:dim])
+
+    def material(given: Entries) -> tuple[tuple[Equation, ...], Expressions]:
+        conductivity = given.scalar("conductivity", within=POSITIVE, uses=(name,))
+        flux = tuple(conductivity * slope for slope in gradient(name, dim))
+        source = given.scalar("source", 0, uses=(name,))
+        density, specific_heat = (
+            given.scalar(key, within=POSITIVE) if key in given else ZERO for key in ("density", "specific_heat")
+        )
+        fields = {name: temperature} | {field: -part for field, part in zip(heat_flux, flux, strict=True)}
+        return (Equation(flux, source, rate=density * specific_heat),), fields
+
+    def condition(given: Entries) -> tuple[Expressions, Expressions]:
+        if name in given:
+            given.alone(name)
+            return {name: given.scalar(name)}, {}
+        inflow = given.scalar("heat_flux", 0)
+        if "convection" in given:
+            fluid = given.inner("convection", ("coefficient", "ambient"))
+            inflow += fluid.scalar("coefficient", within=NOT_NEGATIVE) * (fluid.scalar("ambient") - temperature)
+        if "radiation" in given:
+            surroundings = given.inner("radiation", ("emissivity", "ambient"))
+            emissivity = surroundings.scalar("emissivity", within=FRACTION)
+            ambient = surroundings.scalar("ambient", within=KELVIN)
+            inflow += emissivity * STEFAN_BOLTZMANN * (ambient**4 - temperature**4)
+        return {}, {name: inflow}
+
+    return Physics(
+        unknowns=(name,),
+        groups={name: (name,), "heat_flux": heat_flux},
+        coefficients=("conductivity", "source", "density", "specific_heat"),
+        boundary_keys=(name, "heat_flux", "convection", "radiation"),
+        material=material,
+        condition=condition,
+        natural="insulated (zero flux)",
+        anchors="Give one of its boundaries a temperature, convection or radiation.",
+    )

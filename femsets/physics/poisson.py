@@ -1,0 +1,36 @@
+"""Poisson's equation with reaction: −div(diffusion ∇u) + reaction·u = source.
+
+On a boundary either u = value or diffusion·∂u/∂n = flux, with n pointing outward.
+"""
+
+from femsets.physics.entries import POSITIVE, Entries
+from femsets.physics.kind import Expressions, Physics
+from femsets.physics.problem import Equation
+from femsets.physics.symbols import gradient, symbol
+
+
+def poisson(dim: int) -> Physics:
+    u = symbol("u")
+
+    def material(given: Entries) -> tuple[tuple[Equation, ...], Expressions]:
+        diffusion = given.scalar("diffusion", 1, POSITIVE)
+        flux = tuple(diffusion * slope for slope in gradient("u", dim))
+        source = given.scalar("source", 0) - given.scalar("reaction", 0) * u
+        return (Equation(flux, source),), {"u": u}
+
+    def condition(given: Entries) -> tuple[Expressions, Expressions]:
+        if "value" in given:
+            given.alone("value")
+            return {"u": given.scalar("value")}, {}
+        return {}, {"u": given.scalar("flux")}
+
+    return Physics(
+        unknowns=("u",),
+        groups={"u": ("u",)},
+        coefficients=("diffusion", "reaction", "source"),
+        boundary_keys=("value", "flux"),
+        material=material,
+        condition=condition,
+        natural="zero flux",
+        anchors="Give one of its boundaries a value, or add a reaction.",
+    )
