@@ -1,0 +1,19 @@
+PYTHON ?= python3
+VENV ?= .venv
+# The release that the project is tested with. The package itself accepts a range.
+TORCH := torch==2.13.0
+
+.PHONY: demo test setup
+
+demo: setup
+	$(VENV)/bin/femsets solve cases/perforated-plate.toml
+
+test: setup
+	$(VENV)/bin/python -m pytest
+
+setup: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml Makefile
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --disable-pip-version-check "$(TORCH)" --editable ".[dev]"
+	touch $@

@@ -1,0 +1,52 @@
+"""The `femsets` command.
+
+Each verb is a module with `configure(parser)` and `run(arguments) -> exit status`, and its docstring is its help.
+A verb imports what it needs inside `run`, so that `--help` loads no numerical library.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from femsets import __version__
+from femsets.cli import check, example, mesh, predict, solve, view
+from femsets.errors import FemsetsWarning, InputError, SolverError
+
+_VERBS = {"solve": solve, "predict": predict, "mesh": mesh, "check": check, "example": example, "view": view}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", FemsetsWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            status: int = _VERBS[arguments.verb].run(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, SolverError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="femsets",
+        description="Train a SetPINN on a mesh, and check it against finite elements, element by element.",
+        epilog="Exit status: 0 done; 1 could not finish; 2 bad input; 3 finished and saved, but outside the tolerance.",
+    )
+    parser.add_argument("--version", action="version", version=f"femsets {__version__}")
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
+    for name, verb in _VERBS.items():
+        verb.configure(verbs.add_parser(name, help=verb.__doc__, description=verb.__doc__, allow_abbrev=False))
+    return parser

@@ -1,0 +1,55 @@
+"""Draws a solution file in another process, because VTK aborts the one it is in when OpenGL is missing."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from femsets.errors import FemsetsWarning
+from femsets.physics import Problem
+from femsets.report.text import verdict_sentence
+
+_RENDERER = Path(__file__).with_name("_renderer.py")
+_NO_SCREEN = "There is no screen to open a window on. Open the run's solution.png, or its solution.vtu in ParaView."
+_INSTALL = (
+    "Drawing needs OpenGL. Where there is none, install OSMesa: "
+    "'apt install libosmesa6' on Debian and Ubuntu, 'dnf install mesa-libOSMesa' on Fedora."
+)
+
+
+def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Path | None) -> bool:
+    """Draw the VTU file `solution` into the file `image`, or in a window. Warns and returns False if it cannot."""
+    if image is None and not _has_screen():
+        return _give_up(_NO_SCREEN)
+    field = problem.unknowns[0]
+    request = {
+        "solution": str(solution),
+        "image": image and str(image),
+        "field": field,
+        "group": next(group for group, names in problem.groups.items() if field in names),
+        "title": summary["title"],
+        "caption": f"Verdict: {verdict_sentence(problem, summary)}",
+    }
+    # -P keeps the renderer's own folder off the import path.
+    command = [sys.executable, "-P", str(_RENDERER)]
+    process = subprocess.run(command, input=json.dumps(request), capture_output=True, text=True, errors="replace")
+    if process.returncode == 0:
+        return True
+    cause = (process.stderr.strip().splitlines() or [f"exit status {process.returncode}"])[-1]
+    return _give_up(f"The picture could not be drawn ({cause}). The results are not affected. {_INSTALL}")
+
+
+def _has_screen() -> bool:
+    """Whether PyVista has somewhere to show a plot, which for its off-screen mode is always."""
+    if os.environ.get("PYVISTA_OFF_SCREEN", "").lower() == "true":
+        return True
+    return sys.platform != "linux" or bool(os.environ.get("DISPLAY"))
+
+
+def _give_up(message: str) -> bool:
+    warnings.warn(message, FemsetsWarning, stacklevel=4)
+    return False

@@ -1,0 +1,141 @@
+"""Meshes, cases and results in words, for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from femsets.case import Case
+from femsets.mesh import Mesh
+from femsets.physics import AXES, Problem
+
+_CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
+_MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
+_STOPS = {"converged": "converged", "time": "reached the time limit", "steps": "reached the step limit"}
+_ERRORS = {
+    "relative_to_spread": "over the spread",
+    "network_vs_fem": "network vs FEM",
+    "network_vs_exact": "network vs exact",
+    "fem_vs_exact": "FEM vs exact",
+}
+_PROBES = {"network": "network", "fem": "FEM", "expected": "expected"}
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
+    """Rows of text in aligned columns."""
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return "\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def mesh_facts(mesh: Mesh) -> dict[str, Any]:
+    """The mesh's size, and the measure of each of its groups."""
+    return {
+        "dim": mesh.dim,
+        "cells": len(mesh.cells),
+        "measure": float(mesh.measure),
+        "boundaries": {name: float(mesh.facet_measures[ids].sum()) for name, ids in mesh.boundaries.items()},
+        "regions": {name: float(mesh.measures[ids].sum()) for name, ids in mesh.regions.items()},
+    }
+
+
+def describe_mesh(mesh: Mesh) -> str:
+    """The mesh's cells, extent and groups."""
+    facts = mesh_facts(mesh)
+    extent = zip(AXES, mesh.points.min(axis=0), mesh.points.max(axis=0), strict=False)
+    parts = [_mesh_line(mesh) + "\n" + ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in extent)]
+    for kind, dim in (("boundaries", mesh.dim - 1), ("regions", mesh.dim)):
+        rows = [(name, f"{measure:.6g}") for name, measure in facts[kind].items()]
+        parts.append(table([(kind, _MEASURES[dim]), *rows]) if rows else f"  no named {kind}")
+    return "\n\n".join(parts)
+
+
+def describe_case(case: Case) -> str:
+    """A valid case: its mesh, its fields, and the condition that each boundary gets."""
+    problem = case.problem
+    fields = ", ".join(name for group in problem.groups.values() for name in group)
+    rows = [(condition.name, condition.description) for condition in problem.conditions]
+    rows += [(name, "zero flux (no condition given)") for name in _left_at_zero_flux(problem)]
+    return (
+        f"{case.title}\n{_mesh_line(case.mesh)}\nFields: {fields}\n\n"
+        f"{table([('boundary', 'condition'), *rows])}\n\nThe case is valid."
+    )
+
+
+def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
+    """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux and the verdict."""
+    parts = [
+        f"{summary['title']}\n{_mesh_line(problem.mesh)}",
+        _solvers(summary["network"], summary["fem"]),
+        _figures("relative error", summary["errors"], _ERRORS, ".2e"),
+        _figures("probe", summary["probes"], _PROBES, ".6g"),
+    ]
+    if unmentioned := _left_at_zero_flux(problem):
+        parts.append(f"Boundaries left at zero flux: {', '.join(unmentioned)}")
+    parts.append(f"Verdict: {verdict_sentence(problem, summary)}")
+    return "\n\n".join(filter(None, parts))
+
+
+def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
+    """The verdict, and the figure or the cause behind it."""
+    verdict, tolerance = summary["verdict"], f"{100 * summary['tolerance']:g}%"
+    if verdict == "unverified":
+        if summary["network"] is None:
+            return "unverified. Only FEM was run, so there is no network to judge."
+        if summary["fem"] is None:
+            return "unverified. There is no FEM reference to judge the network by."
+        return f"unverified. The reference is not accurate enough to judge a tolerance of {tolerance}; refine the mesh."
+    deciding = [group for group, names in problem.groups.items() if set(names) <= set(problem.unknowns)]
+    errors = np.array([summary["errors"][group]["relative_to_spread"] for group in deciding], dtype=float)
+    worst = int(errors.argmax())
+    if not np.isfinite(errors[worst]):
+        return f"{verdict}. The error in {deciding[worst]} is not a finite number."
+    return (
+        f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread, "
+        f"{'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
+    )
+
+
+def _mesh_line(mesh: Mesh) -> str:
+    cells = _CELLS[mesh.dim] if mesh.midpoints is None else f"second-order {_CELLS[mesh.dim]}"
+    return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {mesh.measure:.6g}"
+
+
+def _left_at_zero_flux(problem: Problem) -> list[str]:
+    """The boundary groups, or parts of them, that lie on the outside and have no condition."""
+    mesh = problem.mesh
+    free = np.zeros(len(mesh.facets), dtype=bool)
+    free[mesh.exterior] = True
+    for condition in problem.conditions:
+        free[condition.facets] = False
+    unnamed = free.copy()
+    names = []
+    for name, facets in mesh.boundaries.items():
+        unnamed[facets] = False
+        if free[facets].any():
+            names.append(name if free[facets].all() else f"part of {name}")
+    if count := int(unnamed.sum()):
+        names.append(f"{count:,} {'facet' if count == 1 else 'facets'} in no group")
+    return names
+
+
+def _solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -> str:
+    rows = []
+    if network:
+        work = f"{network['model']}, {network['parameters']:,} parameters, {network['steps']:,} steps"
+        rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}"))
+    if fem:
+        error = "" if fem["estimated_error"] is None else f", estimated error {fem['estimated_error']:.1e}"
+        rows.append(("FEM", f"{fem['seconds']:.1f} s", f"{fem['dofs']:,} degrees of freedom{error}"))
+    return table(rows)
+
+
+def _figures(heading: str, entries: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str], style: str) -> str:
+    """A table with a row per entry, less the rows and columns that have no figure."""
+    keys = [key for key in labels if any(entry.get(key) is not None for entry in entries.values())]
+    rows = [
+        (name, *("-" if entry.get(key) is None else format(entry[key], style) for key in keys))
+        for name, entry in entries.items()
+        if any(entry.get(key) is not None for key in keys)
+    ]
+    return table([(heading, *(labels[key] for key in keys)), *rows]) if rows else ""

@@ -1,0 +1,48 @@
+"""Solutions and errors as a VTU file of quadratic cells, for ParaView and PyVista."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from femsets.mesh import Mesh, Sites
+from femsets.physics import Field, Problem
+
+# Each quadratic cell, and its edges in the order in which VTK lists their midpoints.
+_VTK_CELLS = {
+    1: ("line3", [(0, 1)]),
+    2: ("triangle6", [(0, 1), (1, 2), (2, 0)]),
+    3: ("tetra10", [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
+}
+
+
+def write_vtu(
+    path: Path, problem: Problem, solutions: Mapping[str, Field | None], cell_errors: Mapping[str, np.ndarray]
+) -> None:
+    """Write `SOLVER_FIELD` on the points for each solution that exists, and `error_GROUP` on the cells."""
+    mesh = problem.mesh
+    nodes, connectivity = _quadratic_nodes(mesh)
+    point_data = {
+        f"{solver}_{name}": np.ascontiguousarray(values)
+        for solver, field in solutions.items()
+        if field is not None
+        for name, values in problem.fields(nodes, *field(nodes)).items()
+    }
+    meshio.Mesh(
+        np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
+        [(_VTK_CELLS[mesh.dim][0], connectivity)],
+        point_data=point_data,
+        cell_data={f"error_{group}": [errors] for group, errors in cell_errors.items()},
+    ).write(path, "vtu")
+
+
+def _quadratic_nodes(mesh: Mesh) -> tuple[Sites, np.ndarray]:
+    """The vertices and then the edges' midpoints, each seen from its first cell, and every cell's node numbers."""
+    edges = np.array(_VTK_CELLS[mesh.dim][1])
+    ends = np.sort(mesh.cells[:, edges], axis=2).astype(np.int64)
+    _, edge_ids = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)
+    connectivity = np.hstack([mesh.cells, len(mesh.points) + edge_ids.reshape(len(mesh.cells), -1)])
+    cells, local = np.divmod(np.unique(connectivity, return_index=True)[1], connectivity.shape[1])
+    corners = np.eye(mesh.dim + 1, mesh.dim, k=-1)
+    return mesh.sites(cells, np.vstack([corners, corners[edges].mean(axis=1)])[local]), connectivity

@@ -1,0 +1,150 @@
+"""A solved case: both solutions, how far apart they are, and how to save and restore them."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femsets.case import Case, build_case
+from femsets.errors import FemsetsWarning, InputError
+from femsets.fem import FemField
+from femsets.mesh import load_mesh, save_mesh
+from femsets.physics import Field
+from femsets.report import describe_result, draw, write_vtu
+from femsets.run import folder as run_folder
+from femsets.validation import sample
+
+if TYPE_CHECKING:
+    from femsets.training import NetworkField
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `solve` and `load_result` return. Printing it gives the summary.
+
+    `summary` holds the figures of result.json. `cell_errors` maps each group of fields to one value per cell:
+    the RMS difference between the network and the reference in that cell, over the reference's spread.
+    """
+
+    case: Case
+    summary: Mapping[str, Any]
+    cell_errors: Mapping[str, np.ndarray]
+    _history: list[dict[str, Any]]
+    _network: "NetworkField | None"
+    _fem: FemField | None
+
+    @property
+    def verdict(self) -> str:
+        """One of "pass", "fail" and "unverified"."""
+        return str(self.summary["verdict"])
+
+    def network(self, points: ArrayLike) -> dict[str, np.ndarray]:
+        """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN."""
+        if self._network is None:
+            raise InputError("This run has no network. Ask for its FEM solution (--solver fem), or solve with both.")
+        return self._sample(self._network, points)
+
+    def fem(self, points: ArrayLike) -> dict[str, np.ndarray]:
+        """Every field of the FEM reference at `points` (n, d), each (n,). Points outside the mesh give NaN."""
+        if self._fem is None:
+            raise InputError("This run has no FEM solution. Ask for its network, or solve with both.")
+        return self._sample(self._fem, points)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> bool:
+        """Show the solutions and the error in a window, or write them to the image file `path`.
+
+        Returns False, after a warning that gives the cause, where that is impossible.
+        """
+        with TemporaryDirectory() as temporary:
+            solution = Path(temporary, run_folder.SOLUTION)
+            self._write_vtu(solution)
+            return draw(solution, self.case.problem, self.summary, None if path is None else Path(path))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a run's folder. An earlier run there is replaced, and other files beside it are kept."""
+        with run_folder.staged(Path(folder), self.summary) as stage:
+            run_folder.write_json(stage / run_folder.CASE, self.case.document)
+            save_mesh(self.case.mesh, stage / run_folder.MESH)
+            _save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
+            if self._fem is not None:
+                _save_arrays(stage / run_folder.FEM, self._fem.arrays())
+            if self._network is not None:
+                self._network.save(stage / run_folder.WEIGHTS)
+                run_folder.write_json(stage / run_folder.HISTORY, self._history)
+            self._write_vtu(stage / run_folder.SOLUTION)
+            draw(stage / run_folder.SOLUTION, self.case.problem, self.summary, stage / run_folder.PICTURE)
+
+    def __str__(self) -> str:
+        return describe_result(self.case.problem, self.summary)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.case.title!r}: {self.verdict}>"
+
+    def _write_vtu(self, path: Path) -> None:
+        write_vtu(path, self.case.problem, {"network": self._network, "fem": self._fem}, self.cell_errors)
+
+    def _sample(self, field: Field, points: ArrayLike) -> dict[str, np.ndarray]:
+        problem = self.case.problem
+        fields = sample(problem, field, _as_points(points, problem.mesh.dim))
+        outside = np.isnan(fields[problem.unknowns[0]])
+        if outside.any():
+            warnings.warn(
+                f"No value at {outside.sum()} of {len(outside)} points: outside the mesh. "
+                f"The first is point number {outside.argmax() + 1}.",
+                FemsetsWarning,
+                stacklevel=3,
+            )
+        return dict(fields)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Restore a saved run. Nothing outside its folder is read."""
+    path = Path(folder)
+    record = run_folder.read_record(path)
+
+    def file(name: str) -> Path:
+        return run_folder.verified(path, record, name)
+
+    case = build_case(json.loads(file(run_folder.CASE).read_bytes()), load_mesh(file(run_folder.MESH)))
+    fem = network = None
+    history = []
+    if run_folder.FEM in record["files"]:
+        fem = FemField.from_arrays(case.problem, _load_arrays(file(run_folder.FEM)))
+    if run_folder.WEIGHTS in record["files"]:
+        from femsets.training import NetworkField  # Loads torch, which FEM alone does not need.
+
+        network = NetworkField.load(file(run_folder.WEIGHTS), case.problem)
+        history = json.loads(file(run_folder.HISTORY).read_bytes())
+    summary = {key: value for key, value in record.items() if key not in ("format", "femsets", "files")}
+    return Result(case, summary, _load_arrays(file(run_folder.CELL_ERRORS)), history, network, fem)
+
+
+def _as_points(points: ArrayLike, dim: int) -> np.ndarray:
+    """An (n, dim) array. A flat list is one point, or in 1D a list of points."""
+    try:
+        array = np.asarray(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The points must be numbers in an array of shape (n, {dim}): {error}") from None
+    if array.ndim < 2 and (dim == 1 or array.size in (0, dim)):
+        array = array.reshape(-1, dim)
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"The mesh is {dim}D, so the points must have the shape (n, {dim}), not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError("The points must be finite, but some are NaN or infinite.")
+    return array
+
+
+def _save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    np.savez_compressed(path, **arrays)
+
+
+def _load_arrays(path: Path) -> dict[str, np.ndarray]:
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
