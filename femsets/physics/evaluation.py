@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from femsets.physics.symbols import Select
+from femsets.physics.symbols import Real, Select, cosh, sinh, tanh
 
 Array = Any  # numpy.ndarray or torch.Tensor; this package does not import torch
 
@@ -18,6 +18,8 @@ Array = Any  # numpy.ndarray or torch.Tensor; this package does not import torch
 _FUNCTIONS = {
     **{getattr(sympy, name): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sign")},
     **{getattr(sympy, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{function: function.__name__ for function in (sinh, cosh, tanh)},
+    Real: "positive",
     sympy.atan2: "arctan2",
     sympy.Abs: "abs",
     sympy.Not: "logical_not",

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from femsets.errors import InputError
-from femsets.physics.symbols import Select
+from femsets.physics.symbols import Real, Select, cosh, sinh, tanh
 
 MAX_EXPONENT = 100
 MAX_NODES = 5000
@@ -22,7 +22,14 @@ def power(base: Expr, exponent: Expr) -> Expr:
         raise InputError(f"{float(base):g} has no real power with a varying exponent; use a positive base")
     if exponent.is_Number and not base.is_Number:
         _check_exponent(exponent)
-    return base**exponent
+    return base**exponent if exponent.is_Integer else _opaque(base) ** exponent
+
+
+def _opaque(base: Expr) -> Expr:
+    """Hides a power from a root or a logarithm, which would analyse its base in the complex plane to merge the two."""
+    factors = sympy.Mul.make_args(base)
+    hides = any(isinstance(factor, sympy.exp) or (factor.is_Pow and not factor.base.is_Atom) for factor in factors)
+    return Real(base) if hides else base
 
 
 def _least(*terms: Expr) -> Expr:
@@ -54,16 +61,19 @@ def where(condition: Expr, then: Expr | int, otherwise: Expr | int) -> Expr:
     return Select(condition - 1, then, otherwise)
 
 
-_ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt"
+_ELEMENTARY = "sin cos tan asin acos atan asinh acosh atanh exp"
 
 # Each name's function and number of arguments, where None is two or more.
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     **{name: (getattr(sympy, name), 1) for name in _ELEMENTARY.split()},
-    "log10": (lambda a: sympy.log(a) / math.log(10), 1),
+    **{function.__name__: (function, 1) for function in (sinh, cosh, tanh)},
+    "sqrt": (lambda a: sympy.sqrt(_opaque(a)), 1),
+    "log": (lambda a: sympy.log(_opaque(a)), 1),
+    "log10": (lambda a: sympy.log(_opaque(a)) / math.log(10), 1),
     "abs": (lambda a: Select(a, a, -a), 1),
     "sign": (lambda a: Select(a, Select(-a, 0, 1), -1), 1),
     "atan2": (sympy.atan2, 2),
-    "hypot": (lambda a, b: sympy.sqrt(a**2 + b**2), 2),
+    "hypot": (lambda a, b: sympy.sqrt(_opaque(a**2 + b**2)), 2),
     "min": (_least, None),
     "max": (lambda *terms: -_least(*(-term for term in terms)), None),
     "where": (where, 3),

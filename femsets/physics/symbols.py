@@ -1,4 +1,4 @@
-"""The symbols that equations are written in, and the one branching function that expressions use."""
+"""The symbols that equations are written in, and the functions that stand in for SymPy's own."""
 
 import sympy
 from sympy import Expr
@@ -35,3 +35,33 @@ class Select(sympy.Function):
     def _eval_derivative(self, variable: sympy.Symbol) -> Expr:
         switch, above, below = self.args
         return Select(switch, above.diff(variable), below.diff(variable))
+
+
+# SymPy's hyperbolic functions split their argument into real and imaginary parts, in exponential time when nested.
+# These know only their derivative. SymPy finds their numerical values by the class's name.
+class sinh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return cosh(*self.args)
+
+
+class cosh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sinh(*self.args)
+
+
+class tanh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 - self**2
+
+
+class Real(sympy.Function):
+    """Real(a) is a, declared real, which keeps SymPy from expanding it in search of an imaginary part."""
+
+    is_extended_real = True
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr | None:
+        return argument if argument.is_Atom or isinstance(argument, cls) else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.One
