@@ -3,6 +3,7 @@
 from femsets.mesh.box import box
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.quadrature import Quadrature, cell_points, cell_quadrature, facet_points, facet_quadrature
+from femsets.mesh.reading import read_mesh
 from femsets.mesh.refinement import CHILDREN
 from femsets.mesh.rules import simplex_rule
 from femsets.mesh.simplex import EDGES
@@ -21,6 +22,7 @@ __all__ = [
     "facet_points",
     "facet_quadrature",
     "load_mesh",
+    "read_mesh",
     "save_mesh",
     "simplex_rule",
 ]

@@ -1,0 +1,43 @@
+"""Refusal of cells that no solver can use."""
+
+import numpy as np
+
+from femsets.errors import InputError
+from femsets.mesh.mesh import Mesh
+from femsets.mesh.simplex import SIDES, chunks, determinants, lattice
+
+
+def check_cells(mesh: Mesh) -> None:
+    """Raise InputError if positively oriented cells are flat, tangled, or on top of each other."""
+    cells = np.arange(len(mesh.cells))
+    spans = np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1)
+    _refuse(mesh, cells[mesh.measures <= 1e-13 * spans**mesh.dim], "flat (of zero size)", "Remesh the part there.")
+    _refuse(mesh, _tangled(mesh), "tangled (curved until inside out)", "Use smaller cells where the boundary bends.")
+    _refuse(mesh, _overlapping(mesh), "on top of another", "Remove doubled surfaces or volumes, and remesh.")
+
+
+def _tangled(mesh: Mesh) -> np.ndarray:
+    """Curved cells whose Jacobian is negative at a point of a lattice. Zero is allowed: quarter-point cells have it."""
+    curved, points = np.flatnonzero(mesh.curved), lattice(mesh.dim, 4)
+    tangled = []
+    for rows in chunks(len(curved), 4096):
+        ids = curved[rows]
+        jacobians = mesh.jacobian(np.repeat(ids, len(points)), np.tile(points, (len(ids), 1)))
+        tangled.append(ids[determinants(jacobians).reshape(-1, len(points)).min(axis=1) < -1e-6 * mesh.measures[ids]])
+    return np.concatenate(tangled)
+
+
+def _overlapping(mesh: Mesh) -> np.ndarray:
+    """Cells on the same side of a facet as another cell: proper neighbours orient their facet in opposite ways."""
+    sides = mesh.cells[:, SIDES[mesh.dim]]
+    first, second = np.triu_indices(mesh.dim, 1)
+    parity = ((sides[:, :, first] > sides[:, :, second]).sum(axis=2) + np.arange(mesh.dim + 1)) % 2
+    oriented = 2 * mesh.cell_facets + parity
+    return np.flatnonzero((np.bincount(oriented.ravel())[oriented] > 1).any(axis=1))
+
+
+def _refuse(mesh: Mesh, cells: np.ndarray, fault: str, fix: str) -> None:
+    if len(cells):
+        place = ", ".join(f"{value:.6g}" for value in mesh.centroids[cells[0]])
+        count = "1 cell is" if len(cells) == 1 else f"{len(cells)} cells are"
+        raise InputError(f"{count} {fault}, the first near ({place}). {fix}")
