@@ -46,8 +46,8 @@ class CaseFile(Table):
     boundary: dict[str, GroupTable] = Field(default_factory=dict)
     exact: dict[str, Any] = Field(default_factory=dict)
     probe: dict[str, ProbeTable] = Field(default_factory=dict)
-    network: NetworkSettings = NetworkSettings()
-    training: TrainingSettings = TrainingSettings()
+    network: NetworkSettings = NetworkSettings.model_validate({})
+    training: TrainingSettings = TrainingSettings.model_validate({})
     validation: ValidationTable = ValidationTable()
 
 
