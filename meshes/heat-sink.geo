@@ -20,5 +20,5 @@ Physical Volume("sink") = {6};
 Physical Surface("heated") = {heated()};
 Physical Surface("cooled") = {cooled()};
 
-Mesh.MeshSizeMax = 4;
+Mesh.MeshSizeMax = 3;
 Mesh.MeshSizeFromCurvature = 8;

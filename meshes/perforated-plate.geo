@@ -19,3 +19,4 @@ Physical Curve("holes") = {holes()};
 
 Mesh.MeshSizeMax = 0.07;
 Mesh.MeshSizeFromCurvature = 20;
+Mesh.MeshSizeExtendFromBoundary = 0;

@@ -52,7 +52,7 @@ def _dimension(blocks: Sequence[Block], point_count: int) -> int:
         raise InputError("it holds no cells. Mesh the geometry before saving it.")
     if others := sorted({block.shape for block in blocks if block.dim >= dim - 1} - set(SIMPLICES)):
         raise InputError(
-            f"it has {' and '.join(others)} elements. Mesh it with triangles or tetrahedra (in Gmsh, without Recombine)."
+            f"it has {' and '.join(others)} elements. Use triangles or tetrahedra (in Gmsh, leave out Recombine)."
         )
     if any(block.nodes.min() < 0 or block.nodes.max() >= point_count for block in blocks):
         raise InputError("an element refers to a node that the file does not define. Export the mesh again.")
@@ -71,8 +71,8 @@ def _flattened(points: np.ndarray, solid: Sequence[Block], dim: int) -> np.ndarr
     if varies.sum() > dim:
         kind, place = ("lines", "along a coordinate axis") if dim == 1 else ("triangles", "in a coordinate plane")
         raise InputError(
-            f"its cells are {kind} that do not lie {place}, and shells and frames cannot be solved. Move a flat mesh "
-            f"{place}. If the part is solid, mesh its inside and, in Gmsh, put that in a physical group."
+            f"its cells are {kind} that do not lie {place}, and shells and frames cannot be solved. Turn a flat mesh "
+            "to match the axes. If the part is solid, mesh its inside and, in Gmsh, put that in a physical group."
         )
     axes = np.sort(np.argsort(~varies, kind="stable")[:dim])
     if axes[-1] >= dim:
@@ -89,7 +89,9 @@ def _midpoints(points: np.ndarray, block: Block) -> np.ndarray:
         nodes = points[block.nodes[rows]]
         middles, given = (nodes[:, a] + nodes[:, b]) / 2, nodes[:, block.dim + 1 :]
         if given.size:
-            bent = np.linalg.norm(given - middles, axis=2) > STRAIGHT * np.linalg.norm(nodes[:, a] - nodes[:, b], axis=2)
+            bent = np.linalg.norm(given - middles, axis=2) > STRAIGHT * np.linalg.norm(
+                nodes[:, a] - nodes[:, b], axis=2
+            )
             middles[bent] = given[bent]
         parts.append(middles)
     return np.concatenate(parts)

@@ -24,6 +24,8 @@ def read_mesh(path: str | Path, *, size: float | None = None, scale: float = 1.0
             raise InputError(f"{'this is a folder' if path.is_dir() else 'there is no such file'}. Check the path.")
         return build_mesh(read_raw(path, size), scale)
     except OSError as error:
-        raise InputError(f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions.") from error
+        raise InputError(
+            f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__

@@ -27,7 +27,9 @@ def refine(mesh: Mesh) -> Mesh:
     dim, edges = mesh.dim, np.array(EDGES[mesh.dim])
     ends = mesh.cells[:, edges].reshape(-1, 2)
     first, numbers = distinct(ends)
-    middles = mesh.points[ends[first]].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
+    middles = (
+        mesh.points[ends[first]].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
+    )
     points = np.concatenate([mesh.points, middles])
     nodes = np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
     cells = nodes[:, np.array(_CHILD_NODES[dim])].reshape(-1, dim + 1)

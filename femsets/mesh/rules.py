@@ -1,7 +1,7 @@
 """Integration rules on the reference simplex."""
 
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 from math import factorial, prod
 
 import numpy as np
@@ -13,7 +13,7 @@ Rule = tuple[np.ndarray, np.ndarray]
 def simplex_rule(dim: int, degree: int) -> Rule:
     """Interior points (n, dim) and positive weights (n,), summing to 1, that average polynomials of `degree` exactly.
 
-    It is the shortest of scikit-fem's symmetric rules and the collapsed Gauss rule.
+    It is the shortest of the tabulated symmetric rules and the collapsed Gauss rule.
     """
     if dim == 0:
         return np.zeros((1, 0)), np.ones(1)
@@ -43,7 +43,19 @@ def _tabulated(dim: int) -> list[Rule]:
     from skfem.quadrature import get_quadrature_tet, get_quadrature_tri
 
     tables = map(get_quadrature_tri, range(2, 13)) if dim == 2 else map(get_quadrature_tet, range(2, 9))
-    return [(points.T, weights) for points, weights in tables]
+    return [(points.T, weights) for points, weights in tables] + ([_fourteen_points()] if dim == 3 else [])
+
+
+def _fourteen_points() -> Rule:
+    """Walkington's rule of degree 5 on the tetrahedron, for which scikit-fem's shortest safe one has 24 points."""
+    a, b, c = 0.3108859192633006, 0.09273525031089123, 0.04550370412564965
+    orbits = {
+        (a, a, a, 1 - 3 * a): 0.018781320953002642,
+        (b, b, b, 1 - 3 * b): 0.012248840519393658,
+        (c, c, 0.5 - c, 0.5 - c): 0.007091003462846911,
+    }
+    weights = {point: weight for orbit, weight in orbits.items() for point in permutations(orbit)}
+    return np.array(list(weights))[:, 1:], np.array(list(weights.values()))
 
 
 def _serves(rule: Rule, degree: int) -> bool:

@@ -19,7 +19,15 @@ def mesh_geometry(path: Path, size: float | None) -> RawMesh:
     """Second-order simplices no larger than about `size`, or of the file's own sizes."""
     with TemporaryDirectory(prefix="femsets-") as folder:
         output, complaint = Path(folder, "mesh.msh"), Path(folder, "error.txt")
-        command = [sys.executable, "-P", str(_WORKER), str(path.absolute()), str(output), str(complaint), str(size or 0)]
+        command = [
+            sys.executable,
+            "-P",
+            str(_WORKER),
+            str(path.absolute()),
+            str(output),
+            str(complaint),
+            str(size or 0),
+        ]
         finished = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
         if complaint.exists():
             raise InputError(complaint.read_text(encoding="utf-8"))

@@ -7,7 +7,16 @@ import numpy as np
 
 from femsets.errors import InputError
 
-_LINEAR_NODES = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8, "wedge": 6, "pyramid": 5}
+_LINEAR_NODES = {
+    "vertex": 1,
+    "line": 2,
+    "triangle": 3,
+    "quad": 4,
+    "tetra": 4,
+    "hexahedron": 8,
+    "wedge": 6,
+    "pyramid": 5,
+}
 
 
 class Elements(NamedTuple):
