@@ -1,0 +1,74 @@
+"""A finite-element solution on a refined mesh, evaluated at sites of the mesh that it was refined from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from femsets.errors import InputError
+from femsets.fem.elements import inverse_jacobians, shape_functions
+from femsets.mesh import CHILDREN, Mesh, Sites
+from femsets.mesh.simplex import reference_nodes, to_barycentric
+from femsets.physics import Problem
+
+CHUNK = 20_000
+
+
+def descend(cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells (n,) of the refined mesh that hold sites, the reference coordinates (n, d) there, and their
+    derivative (n, d, d) by the parent's. A site just outside its cell goes to the nearest child."""
+    dim = reference.shape[1]
+    # Each inverse takes a row of barycentric coordinates from the parent to one child.
+    inverses = np.linalg.inv([to_barycentric(corners) for corners in CHILDREN[dim]])
+    candidates = to_barycentric(reference) @ inverses
+    child = candidates.min(axis=2).argmax(axis=0)
+    derivatives = (inverses[:, 1:, 1:] - inverses[:, :1, 1:]).transpose(0, 2, 1)
+    return cells.astype(np.int64) * 2**dim + child, candidates[child, np.arange(len(cells)), 1:], derivatives[child]
+
+
+@dataclass(frozen=True, eq=False)
+class FemField:
+    """P2 functions on `mesh` after `levels` uniform refinements, as a Field over `mesh` itself."""
+
+    mesh: Mesh
+    levels: int
+    cell_nodes: np.ndarray  # (finest cells, nodes per cell)
+    values: np.ndarray  # (nodes, U)
+
+    def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Values (n, U) and gradients (n, U, d), NaN at sites outside the mesh. The solution is steady."""
+        values = np.full((len(sites), self.values.shape[1]), np.nan)
+        gradients = np.full((*values.shape, self.mesh.dim), np.nan)
+        inside = np.flatnonzero(sites.cells >= 0)
+        for first in range(0, len(inside), CHUNK):
+            rows = inside[first : first + CHUNK]
+            values[rows], gradients[rows] = self._evaluate(sites[rows])
+        return values, gradients
+
+    def _evaluate(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+        cells, reference = sites.cells, sites.reference
+        chain = inverse_jacobians(self.mesh, sites).transpose(2, 0, 1)
+        for _ in range(self.levels):
+            cells, reference, derivative = descend(cells, reference)
+            chain = derivative @ chain
+        shapes, slopes = shape_functions(2, reference)
+        coefficients = self.values[self.cell_nodes[cells]]
+        return np.einsum("bn,nbu->nu", shapes, coefficients), np.einsum("bjn,nbu->nuj", slopes, coefficients) @ chain
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Plain arrays that, with the problem's mesh, restore this field without refining again."""
+        return {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values}
+
+    @classmethod
+    def from_arrays(cls, problem: Problem, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The field that `arrays()` described."""
+        mesh, advice = problem.mesh, "Solve the case again."
+        try:
+            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"])
+        except KeyError as error:
+            raise InputError(f"The saved finite-element solution is incomplete ({error}). {advice}") from error
+        shape = (len(mesh.cells) * 2 ** (mesh.dim * field.levels), len(reference_nodes(mesh.dim)))
+        if field.cell_nodes.shape != shape or field.values.shape != (field.cell_nodes.max() + 1, len(problem.unknowns)):
+            raise InputError(f"The saved finite-element solution belongs to another mesh or case. {advice}")
+        return field

@@ -1,0 +1,79 @@
+"""The reference solution: solve, refine and solve again until the estimated error is small enough."""
+
+import time
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from femsets.errors import FemsetsWarning, SolverError
+from femsets.fem.field import FemField
+from femsets.fem.refinement import distances, prolong, refined, remaining_error
+from femsets.fem.space import Space
+from femsets.fem.steady import solve_steady
+from femsets.physics import Problem
+
+# The most degrees of freedom that refinement may lead to, by dimension. Counts keep the result independent of the
+# machine's speed. Equations with a multiplier are factorised, and so get fewer.
+BUDGET = {1: 20_000, 2: 300_000, 3: 350_000}
+FACTORISED_BUDGET = {1: 20_000, 2: 80_000, 3: 20_000}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A finite-element solution. `estimated_error` is relative to the spread, for the worst group of unknowns."""
+
+    field: FemField
+    dofs: int
+    seconds: float
+    estimated_error: float | None
+
+
+def solve_fem(problem: Problem, *, accuracy: float = 1e-5) -> Reference:
+    """Solve a steady problem with P2 elements, refining until the estimated error is under `accuracy` or the next
+    mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution."""
+    if problem.end is not None:
+        raise SolverError("The finite-element reference solves steady problems only. Remove [time] from the case.")
+    started = time.perf_counter()
+    space = Space(problem)
+    vector = solve_steady(space)
+    changes: list[np.ndarray] = []
+    while _refinement_fits(space) and not (changes and remaining_error(changes) <= accuracy):
+        fine = Space(refined(space.problem))
+        guess = prolong(space, vector, fine)
+        try:
+            solution = solve_steady(fine, guess)
+        except SolverError as error:
+            warnings.warn(f"The reference stays at {space.dofs:,} unknowns. {error}", FemsetsWarning, stacklevel=2)
+            break
+        changes.append(distances(fine, fine.nodal(solution), fine.nodal(guess)))
+        space, vector = fine, solution
+    estimate = remaining_error(changes) if changes else _distance_from_p1(space, vector)
+    field = FemField(problem.mesh, len(changes), space.cell_nodes, space.nodal(vector))
+    return Reference(field, space.dofs, time.perf_counter() - started, estimate)
+
+
+def _refinement_fits(space: Space) -> bool:
+    problem, dim = space.problem, space.problem.mesh.dim
+    budget: float = (FACTORISED_BUDGET if problem.multipliers else BUDGET)[dim]
+    if not problem.multipliers:
+        # Newton's method solves several times, and coupled unknowns fill more of each row.
+        budget /= (1 if problem.linear else 2) * len(problem.unknowns) ** 0.5
+    # Refinement makes every node a vertex and splits each edge in two. It adds three edges in each triangle,
+    # and one in each tetrahedron.
+    cells, vertices = len(problem.mesh.cells), space.count(2)
+    inner = 0 if dim == 1 else 3 * cells if dim == 2 else 3 * len(problem.mesh.facets) + cells
+    nodes = vertices + 2 * (vertices - space.count(1)) + inner
+    return sum(nodes if degree == 2 else vertices for degree in space.degrees) <= budget
+
+
+def _distance_from_p1(space: Space, vector: np.ndarray) -> float | None:
+    """The distance to the P1 solution on the same mesh: a pessimistic estimate, for when no refinement fits."""
+    if space.problem.multipliers:  # equal degrees are unstable
+        return None
+    linear, nodal = Space(space.problem, degree=1), space.nodal(vector)
+    try:
+        lower = solve_steady(linear, linear.vector(nodal))
+    except SolverError:
+        return None
+    return float(distances(space, nodal, linear.nodal(lower)).max())

@@ -1,0 +1,115 @@
+"""The degrees of freedom of a Problem on its mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from femsets.errors import SolverError
+from femsets.mesh.simplex import EDGES, distinct, reference_nodes, to_barycentric
+from femsets.physics import Problem, evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Continuous Lagrange functions of `degree` 1 or 2 for each unknown, and of degree 1 for a multiplier.
+
+    Nodes are the mesh's vertices followed by its edge midpoints, so the P1 nodes are the first of the P2 nodes.
+    A vector holds the unknowns one after another.
+    """
+
+    problem: Problem
+    degree: int = 2
+
+    @cached_property
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The vertices (edges, 2) of each edge, and the edges (nc, edges per cell) of each cell."""
+        mesh = self.problem.mesh
+        ends = mesh.cells[:, np.array(EDGES[mesh.dim])].reshape(-1, 2)
+        first, numbers = distinct(ends)
+        return ends[first], numbers.reshape(len(mesh.cells), -1)
+
+    @cached_property
+    def cell_nodes(self) -> np.ndarray:
+        """The P2 nodes (nc, nodes per cell) of each cell."""
+        mesh = self.problem.mesh
+        return np.hstack([mesh.cells, len(mesh.points) + self._edges[1]]).astype(np.int32)
+
+    @cached_property
+    def node_sites(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each P2 node, a cell (nodes,) that has it and its reference coordinates (nodes, d) there."""
+        position = np.empty(self.embedding.shape[0], dtype=np.int64)
+        position[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
+        cells, local = np.divmod(position, self.cell_nodes.shape[1])
+        return cells, reference_nodes(self.problem.mesh.dim)[local]
+
+    @cached_property
+    def node_points(self) -> np.ndarray:
+        """Physical coordinates (nodes, d) of the P2 nodes."""
+        return self.problem.mesh.map(*self.node_sites)
+
+    @cached_property
+    def embedding(self) -> sparse.csr_matrix:
+        """The matrix (nodes, vertices) that writes a P1 function in the P2 basis."""
+        edges, vertices = self._edges[0], len(self.problem.mesh.points)
+        halves = (np.full(edges.size, 0.5), edges.ravel(), np.arange(0, edges.size + 1, 2))
+        return sparse.vstack([sparse.identity(vertices), sparse.csr_matrix(halves, (len(edges), vertices))], "csr")
+
+    @cached_property
+    def degrees(self) -> tuple[int, ...]:
+        """The degree of each unknown."""
+        return tuple(1 if unknown in self.problem.multipliers else self.degree for unknown in self.problem.unknowns)
+
+    def count(self, degree: int) -> int:
+        """The number of nodes of that degree."""
+        return self.embedding.shape[2 - degree]
+
+    @cached_property
+    def blocks(self) -> tuple[slice, ...]:
+        """Where each unknown lies in a vector."""
+        ends = np.cumsum([0, *map(self.count, self.degrees)]).tolist()
+        return tuple(map(slice, ends[:-1], ends[1:]))
+
+    @property
+    def dofs(self) -> int:
+        return self.blocks[-1].stop
+
+    @cached_property
+    def groups(self) -> tuple[list[int], ...]:
+        """The unknowns' indices, gathered into those that share a unit."""
+        unknowns = self.problem.unknowns
+        groups = ([unknowns.index(n) for n in names if n in unknowns] for names in self.problem.groups.values())
+        return tuple(group for group in groups if group)
+
+    def nodal(self, vector: np.ndarray) -> np.ndarray:
+        """A vector's values (nodes, U) at the P2 nodes."""
+        parts = zip(self.blocks, self.degrees, strict=True)
+        return np.stack([vector[b] if degree == 2 else self.embedding @ vector[b] for b, degree in parts], axis=1)
+
+    def vector(self, nodal: np.ndarray) -> np.ndarray:
+        """The vector that interpolates values (nodes, U) at the P2 nodes."""
+        return np.concatenate([nodal[: self.count(degree), k] for k, degree in enumerate(self.degrees)])
+
+    @cached_property
+    def given(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries (dofs,) of a vector have a given value, and those values (dofs,), zero elsewhere."""
+        problem, mesh = self.problem, self.problem.mesh
+        fixed, values = np.zeros(self.dofs, dtype=bool), np.zeros(self.dofs)
+        on_side = to_barycentric(reference_nodes(mesh.dim)).T == 0
+        for condition in problem.conditions:
+            for unknown, expression in condition.values.items():
+                k = problem.unknowns.index(unknown)
+                cells, sides = mesh.facet_cells[condition.facets, 0], mesh.facet_sides[condition.facets, 0]
+                nodes = np.unique(self.cell_nodes[cells][on_side[sides]])
+                nodes = nodes[nodes < self.count(self.degrees[k])]
+                (given,) = evaluate([expression], problem.state(self.node_points[nodes]))
+                if not np.isfinite(given).all():
+                    point = self.node_points[nodes[~np.isfinite(given)][0]].tolist()
+                    raise SolverError(
+                        f"The value of '{unknown}' on boundary '{condition.name}' is not finite at {point}. "
+                        "Give an expression that is defined on the whole boundary, its corners included."
+                    )
+                fixed[self.blocks[k].start + nodes] = True
+                values[self.blocks[k].start + nodes] = given
+        return fixed, values

@@ -1,0 +1,134 @@
+"""L2 differences between the network, the FEM reference and an exact solution, overall and per cell."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from sympy import Expr
+
+from femsets.fem.refinement import NEGLIGIBLE, denominator
+from femsets.mesh import Quadrature, cell_quadrature
+from femsets.mesh.simplex import chunks
+from femsets.physics import Field, Problem, evaluate
+
+CHUNK = 2_000  # cells at a time
+QUADRATURE_DEGREE = {1: 8, 2: 8, 3: 5}
+PAIRS = (("network", "fem"), ("network", "exact"), ("fem", "exact"))
+
+Key = tuple[str, str]  # (source, field name), where the source is "network", "fem" or "exact"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Errors by group and by component, None where one side is missing, and each group's errors (nc,) per cell.
+
+    `relative_to_spread` and `cell_errors` measure the network against FEM. `not_finite` names the sources ("network",
+    "fem", "exact") that gave NaN or infinity.
+    """
+
+    errors: dict[str, dict[str, float | None]]
+    cell_errors: dict[str, np.ndarray]
+    not_finite: frozenset[str] = frozenset()
+
+
+@dataclass
+class _Integrals:
+    """Sums over the quadrature points seen so far."""
+
+    cell_measures: list[np.ndarray] = field(default_factory=list)
+    # Per chunk, a field's weight, mean, variance and mean squared rounding scale. Pooling variances loses no digits.
+    moments: dict[Key, list[tuple[float, float, float, float]]] = field(default_factory=dict)
+    # ∫ (first − second)² per cell, by (first source, second source, field name).
+    differences: dict[tuple[str, str, str], list[np.ndarray]] = field(default_factory=dict)
+
+    def add(self, weights: np.ndarray, columns: Mapping[Key, np.ndarray], scales: Mapping[str, np.ndarray]) -> None:
+        """Take in weights (cells, q), and each field's values and rounding scale (cells·q,)."""
+        self.cell_measures.append(weights.sum(axis=1))
+        total = weights.sum()
+        shares = weights.ravel() / total
+        for (source, name), column in columns.items():
+            mean = shares @ column
+            moments = (total, mean, shares @ (column - mean) ** 2, shares @ scales[name] ** 2)
+            self.moments.setdefault((source, name), []).append(moments)
+            for first, second in PAIRS:
+                if first == source and (second, name) in columns:
+                    squares = (column - columns[second, name]).reshape(weights.shape) ** 2
+                    self.differences.setdefault((first, second, name), []).append((weights * squares).sum(axis=1))
+
+    def denominators(self, source: str, names: Sequence[str]) -> tuple[float, float]:
+        """The RMS and the spread of a group's fields together, each replaced where it is only rounding."""
+        squares = np.zeros(3)
+        for name in names:
+            weights, means, variances, scales = np.array(self.moments[source, name]).T
+            deviations = means - np.average(means, weights=weights)
+            squares += np.average([variances + means**2, variances + deviations**2, scales], axis=1, weights=weights)
+        norm, spread, scale = np.sqrt(squares).tolist()
+        if norm <= NEGLIGIBLE * scale:
+            return scale or 1.0, scale or 1.0
+        return norm, norm if spread <= NEGLIGIBLE * scale else denominator(spread, norm)
+
+
+def compare(
+    problem: Problem, network: Field | None, fem: Field | None, exact: Mapping[str, Expr] | None = None
+) -> Comparison:
+    """Compare whichever solutions there are. `exact` may give any of the fields; a group's errors against it cover
+    the components that it gives."""
+    solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
+    exact = exact or {}
+    integrals, not_finite = _Integrals(), set()
+    errors: dict[str, dict[str, float | None]] = {}
+    cell_errors = {}
+    with np.errstate(all="ignore"):  # NaN is reported in the result
+        for quadrature in _quadratures(problem) if solvers else ():
+            columns, scales = _columns(problem, quadrature, solvers, exact)
+            not_finite |= {source for (source, _), column in columns.items() if not np.isfinite(column).all()}
+            integrals.add(quadrature.weights.reshape(-1, quadrature.per_entity), columns, scales)
+
+        for group, names in problem.groups.items():
+            keys = ("network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact")
+            errors |= {name: dict.fromkeys(keys) for name in (group, *names)}
+            for first, second in PAIRS:
+                known = [name for name in names if (first, second, name) in integrals.differences]
+                if not known:
+                    continue
+                measures = np.concatenate(integrals.cell_measures)
+                squares = {name: np.concatenate(integrals.differences[first, second, name]) for name in known}
+                squares[group] = np.sum(list(squares.values()), axis=0)
+                norm, spread = integrals.denominators(second, known)
+                decides = second == "fem"
+                for name, square in squares.items():
+                    difference = float(np.sqrt(square.sum() / measures.sum()))
+                    errors[name][f"{first}_vs_{second}"] = difference / norm
+                    if decides:
+                        errors[name]["relative_to_spread"] = difference / spread
+                if decides:
+                    cell_errors[group] = np.sqrt(squares[group] / measures) / spread
+    return Comparison(errors, cell_errors, frozenset(not_finite))
+
+
+def _quadratures(problem: Problem) -> Iterator[Quadrature]:
+    mesh = problem.mesh
+    cells = np.arange(len(mesh.cells))
+    for rows in chunks(len(cells), CHUNK):
+        yield cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], cells[rows])
+
+
+def _columns(
+    problem: Problem, quadrature: Quadrature, solvers: Mapping[str, Field], exact: Mapping[str, Expr]
+) -> tuple[dict[Key, np.ndarray], dict[str, np.ndarray]]:
+    """Each source's fields (n,), and the scale (n,) against which each field's rounding is judged.
+
+    The heat flux of a uniform temperature is pure rounding. Its scale is the flux that the temperature would drive
+    if it changed by its own size across the domain.
+    """
+    sites = quadrature.sites
+    given = evaluate(list(exact.values()), problem.state(sites.points))
+    columns = {("exact", name): column for name, column in zip(exact, given, strict=True)}
+    for source, solver in solvers.items():
+        values, gradients = solver(sites)
+        fields = problem.fields(sites, values, gradients)
+        columns |= {(source, name): column for name, column in fields.items()}
+    # The last solver is FEM when there is one.
+    steeper = gradients + np.abs(values)[..., None] / np.ptp(problem.mesh.points, axis=0).max()
+    moved = problem.fields(sites, values, steeper)
+    return columns, {name: np.nan_to_num(moved[name] - fields[name], posinf=0, neginf=0) for name in fields}

@@ -1,0 +1,31 @@
+"""A Field's output fields at points."""
+
+import numpy as np
+
+from femsets.case import Case
+from femsets.physics import Field, Problem
+
+
+def sample(
+    problem: Problem, field: Field, points: np.ndarray, time: np.ndarray | float | None = None
+) -> dict[str, np.ndarray]:
+    """Every output field (n,) at points (n, d) and one time or n times. A point outside the mesh gets NaN."""
+    sites = problem.mesh.locate(np.asarray(points, dtype=float))
+    inside = np.flatnonzero(sites.cells >= 0)
+    columns = {name: np.full(len(sites), np.nan) for names in problem.groups.values() for name in names}
+    if len(inside):
+        times = None if time is None else np.broadcast_to(np.asarray(time, dtype=float), len(sites))[inside]
+        for name, column in problem.fields(sites[inside], *field(sites[inside], times), times).items():
+            columns[name][inside] = column
+    return columns
+
+
+def probe_values(case: Case, network: Field | None, fem: Field | None) -> dict[str, dict[str, float | None]]:
+    """Each probe's value from the network, from FEM and as expected; None for what is missing."""
+    values: dict[str, dict[str, float | None]] = {}
+    for name, probe in case.probes.items():
+        values[name] = {"network": None, "fem": None, "expected": probe.expected}
+        for solver, field in (("network", network), ("fem", fem)):
+            if field is not None:
+                values[name][solver] = sample(case.problem, field, np.array([probe.at]), probe.time)[probe.field].item()
+    return values
