@@ -14,9 +14,10 @@ import pyvista as pv
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 _INK = "#20242b"
-_STYLE: dict = {"font.size": 11, "text.color": _INK, "text.parse_math": False, "axes.formatter.useoffset": False}
+_STYLE: dict = {"font.size": 11, "text.color": _INK, "axes.formatter.useoffset": False, "lines.solid_capstyle": "round"}
 _PANEL_PIXELS = 1000
 _PANEL_INCHES = 4.0
 _MOST_OUTLINED_CELLS = 20_000  # Beyond this the edges would hide the colours.
@@ -65,8 +66,9 @@ def main(request: Request) -> None:
         return
     with mpl.rc_context(_STYLE):
         figure = _line_plots(grid, panels) if dim == 1 else _page(panels, _views(grid, dim), dim)
-        figure.suptitle(request.title, fontsize=15, fontweight="bold")
-        figure.supxlabel(request.caption, fontsize=11)
+        figure.suptitle(request.title, fontsize=15, fontweight="bold", parse_math=False)
+        figure.supxlabel(request.caption, fontsize=11, parse_math=False, wrap=True)
+        figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
         if request.image is not None:
             figure.savefig(request.image, dpi=150)
             return
@@ -105,8 +107,8 @@ def _views(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
     # Near the middle, the plane that cuts the most material passes through pins and ribs and not between them.
     offsets = np.array(sorted(np.linspace(-0.25, 0.25, 21), key=abs)) + 1e-4
     origins = grid.center + np.outer(offsets, (0, grid.bounds[3] - grid.bounds[2], 0))
-    coarse = grid.linear_copy()
-    areas = np.array([coarse.slice("y", origin).area for origin in origins])
+    straight = pv.UnstructuredGrid({pv.CellType.TETRA: grid.cell_connectivity.reshape(-1, 10)[:, :4]}, grid.points)
+    areas = np.array([straight.slice("y", origin).area for origin in origins])
     origin = origins[np.argmax(areas >= 0.97 * areas.max())]
     behind = _surface(grid.clip("y", origin, invert=False), 1)
     return [View("surface", surface, edges), View(f"cut at y = {origin[1]:.3g}", behind, None)]
@@ -129,7 +131,7 @@ def _add_panel(plotter: pv.Plotter, panel: Panel, view: View, dim: int, *, scale
         clim=scale.limits,
         log_scale=scale.logarithmic,
         lighting=dim == 3,
-        ambient=0.55,
+        ambient=0.62,
         diffuse=0.5,
         show_scalar_bar=scale_bar,
         scalar_bar_args={"title": scale.label, "n_labels": 3, "fmt": "%.3g", "color": _INK},
@@ -203,6 +205,11 @@ def _page(panels: list[Panel], views: list[View], dim: int) -> Figure:
         axes = figure.add_subplot(layout[-1, columns[0] : columns[-1] + 1])
         bar = figure.colorbar(ScalarMappable(norm, scale.colours), axes, orientation="horizontal", label=scale.label)
         bar.ax.set_frame_on(False)
+        if scale.logarithmic:  # Minor labels overlap on a short bar, so a narrow range gets more major ones.
+            steps = (1, 3) if scale.limits[1] < 200 * scale.limits[0] else (1,)
+            bar.ax.xaxis.set_major_locator(LogLocator(subs=steps))
+            bar.ax.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
+            bar.ax.xaxis.set_minor_formatter(NullFormatter())
     return figure
 
 
@@ -212,7 +219,6 @@ def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel]) -> Figure:
     # Each cell as end, midpoint, end, and then NaN to lift the pen, since the mesh may have gaps.
     nodes = grid.cell_connectivity.reshape(-1, 3)[:, [0, 2, 1]]
     nodes = np.pad(nodes, ((0, 0), (0, 1)), constant_values=len(x))
-    order = np.argsort(x[nodes[:, 1]])
     figure = Figure((11, 4.4), layout="constrained")
     scales = list(dict.fromkeys(panel.scale for panel in panels))
     plots = dict(zip(scales, figure.subplots(1, len(scales), squeeze=False)[0], strict=True))
@@ -220,10 +226,10 @@ def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel]) -> Figure:
         axes = plots[panel.scale]
         if panel.array in grid.cell_data:
             axes.bar(x[nodes[:, 1]], grid[panel.array], abs(x[nodes[:, 2]] - x[nodes[:, 0]]), color="#b73779", log=True)
-            axes.set_title(panel.title)
+            axes.set(title=panel.title, ylim=(panel.scale.limits[0] / 2, panel.scale.limits[1] * 1.5))
         else:
             line = {"color": "#35b779", "linewidth": 4} if panel.title == "Network" else {"color": _INK}
-            path = nodes[order].ravel()
+            path = nodes.ravel()
             axes.plot(np.append(x, np.nan)[path], np.append(grid[panel.array], np.nan)[path], label=panel.title, **line)
             axes.legend(frameon=False)
         axes.set(xlabel="x", ylabel=panel.scale.label)

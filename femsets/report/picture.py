@@ -39,7 +39,9 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
     process = subprocess.run(command, input=json.dumps(request), capture_output=True, text=True, errors="replace")
     if process.returncode == 0:
         return True
-    cause = (process.stderr.strip().splitlines() or [f"exit status {process.returncode}"])[-1]
+    # Status 1 is a Python exception, whose last line says what went wrong. Any other is a crash inside VTK.
+    said = process.stderr.strip().rpartition("\n")[2]
+    cause = said if process.returncode == 1 else f"VTK stopped with status {process.returncode}"
     return _give_up(f"The picture could not be drawn ({cause}). The results are not affected. {_INSTALL}")
 
 

@@ -84,8 +84,8 @@ def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
             return "unverified. Only FEM was run, so there is no network to judge."
         if summary["fem"] is None:
             return "unverified. There is no FEM reference to judge the network by."
-        return f"unverified. The reference is not accurate enough to judge a tolerance of {tolerance}; refine the mesh."
-    deciding = [group for group, names in problem.groups.items() if set(names) <= set(problem.unknowns)]
+        return f"unverified. FEM's own error leaves open whether the network is within {tolerance}. Refine the mesh."
+    deciding = [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
     errors = np.array([summary["errors"][group]["relative_to_spread"] for group in deciding], dtype=float)
     worst = int(errors.argmax())
     if not np.isfinite(errors[worst]):

@@ -107,7 +107,7 @@ def staged(folder: Path, summary: Mapping[str, Any]) -> Iterator[Path]:
             stage.rename(target)
             return
         # File by file, so that the user's own files, and a shell whose directory this is, stay where they are.
-        for name in _CONTENTS:
+        for name in _CONTENTS - files.keys():
             (target / name).unlink(missing_ok=True)
         for name in (RESULT, *files):
             shutil.move(stage / name, target / name)

@@ -12,6 +12,7 @@ from femsets.run.result import Result
 from femsets.validation import compare, probe_values, verdict
 
 _SOLVERS = ("fem", "network")
+_REFERENCE_ACCURACY = 1e-5  # Well under the error of a trained network.
 
 
 def solve(
@@ -41,7 +42,7 @@ def solve(
     if only != "network":
         if progress:
             print(f"Solving by finite elements on {len(case.mesh.cells):,} cells", file=sys.stderr)
-        reference = solve_fem(problem)
+        reference = solve_fem(problem, accuracy=min(_REFERENCE_ACCURACY, case.tolerance / 10))
         fem, reference_error = reference.field, reference.estimated_error
         summary["fem"] = _pick(reference, "dofs", "seconds", "estimated_error")
     if only != "fem":
