@@ -1,0 +1,36 @@
+"""Scalar functions with their first derivatives, in the form that `jets.compose` takes."""
+
+import torch
+from torch import Tensor
+
+
+def tanh(x: Tensor, order: int) -> list[Tensor]:
+    # torch's float64 tanh is several times slower than its sigmoid on some processors.
+    f = [torch.sigmoid(2 * x).mul_(2).sub_(1)]
+    if order >= 1:
+        f.append((f[0] * f[0]).neg_().add_(1))
+    if order >= 2:
+        f.append((f[0] * f[1]).mul_(-2))
+    if order >= 3:
+        f.append((f[1] * -6).add_(4).mul_(f[1]))
+    return f
+
+
+def sine(x: Tensor, order: int) -> list[Tensor]:
+    f = [torch.sin(x), torch.cos(x)] if order else [torch.sin(x)]
+    return f + [-derivative for derivative in f[: max(order - 1, 0)]]
+
+
+def exp(x: Tensor, order: int) -> list[Tensor]:
+    return [torch.exp(x)] * (order + 1)
+
+
+def reciprocal(x: Tensor, order: int) -> list[Tensor]:
+    f = [1 / x]
+    for power in range(1, order + 1):
+        f.append((f[-1] * f[0]).mul_(-power))
+    return f
+
+
+def log(x: Tensor, order: int) -> list[Tensor]:
+    return [torch.log(x), *(reciprocal(x, order - 1) if order else [])]

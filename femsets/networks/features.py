@@ -1,0 +1,136 @@
+"""The features that a mixer starts from: coordinates, waves, radial bumps placed by the mesh, and the material."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from femsets.networks import curves
+from femsets.networks.jets import compose, seed
+from femsets.networks.layers import Linear, Sets, Tape
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Everything that fixes the sizes of a network's tensors."""
+
+    model: str
+    dim: int
+    """Space dimensions."""
+    coordinates: int
+    """Space dimensions, plus one for time."""
+    inputs: int
+    """Coordinates plus ranged parameters."""
+    outputs: int
+    regions: int
+    width: int
+    depth: int
+    heads: int
+    set_size: int
+    bumps: int
+    waves: int
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the features start, in scaled coordinates."""
+
+    centres: Tensor
+    """`(bumps, dim)`"""
+    radii: Tensor
+    """`(bumps,)`"""
+    boxes: Tensor
+    """`(regions, 2, dim)` the centre and half-width of each material."""
+    frequencies: Tensor
+    """`(inputs,)` the deviation of the waves' wave numbers along each input."""
+    gains: Tensor
+    """`(regions, outputs)` how much each output varies in each material."""
+
+    @classmethod
+    def blank(cls, shape: Shape) -> "Start":
+        """A start of the right sizes, for a network whose weights are about to be loaded."""
+        sizes = (
+            (shape.bumps, shape.dim),
+            (shape.bumps,),
+            (shape.regions, 2, shape.dim),
+            (shape.inputs,),
+            (shape.regions, shape.outputs),
+        )
+        return cls(*(torch.ones(size, dtype=torch.float64) for size in sizes))
+
+
+class Features(nn.Module):
+    """Sets to jets `(size, channels, n)` of x, sin(w·x + b), log(1 + |x − c|²/s²) and each material's own coordinates."""
+
+    boxes: Tensor
+    radii: Tensor
+
+    def __init__(self, shape: Shape, start: Start, generator: torch.Generator) -> None:
+        super().__init__()
+        self.dim = shape.dim
+        self.regions = shape.regions if shape.regions > 1 else 0
+        self.size = shape.inputs + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
+        self.waves = Linear(shape.inputs, shape.waves, generator, gain=shape.inputs**0.5)
+        with torch.no_grad():
+            self.waves.weight.mul_(start.frequencies)
+            self.waves.bias.uniform_(-math.pi, math.pi, generator=generator)
+        # A centre is measured in its starting radius, so that damping treats small and large bumps alike.
+        self.centres = nn.Parameter(start.centres / start.radii[:, None])
+        self.sharpness = nn.Parameter(torch.zeros_like(start.radii))
+        self.register_buffer("radii", start.radii.clone())
+        self.register_buffer("boxes", start.boxes.clone())
+
+    def forward(self, sets: Sets, tape: Tape) -> Tensor:
+        inputs = seed(sets.inputs, tape.orders)
+        features = [inputs, compose(curves.sine, self.waves(inputs, tape), tape.orders), self._bumps(sets, tape)]
+        if self.regions:
+            features.append(self._materials(sets, inputs))
+        return torch.cat(features)
+
+    def _bumps(self, sets: Sets, tape: Tape) -> Tensor:
+        orders, radii = tape.orders, self.radii[:, None, None]
+        away = sets.inputs[: self.dim] - tape.per_point(self.centres, len(sets)) * radii
+        curvature = torch.exp(tape.per_point(self.sharpness, len(sets))).unsqueeze(1) * (2 / radii**2)
+        slope = away * curvature
+        channels = [1 + (slope * away).sum(1, keepdim=True) / 2]
+        if orders.first:
+            channels += [slope, slope.new_zeros(len(slope), orders.first - self.dim, len(sets))]
+        channels += [curvature * sum(a == b < self.dim for a, b in pairs) for pairs in orders.second]
+        jet = compose(curves.log, torch.cat(channels, 1), orders)
+        # Bring each bump to order one over the domain, whose scaled size is about 2.
+        span = torch.log1p(1 / radii**2)
+        shift = torch.zeros_like(jet[0, :, :1])
+        shift[0] = 1
+        return torch.addcmul(-shift, jet, 1 / span)
+
+    def _materials(self, sets: Sets, inputs: Tensor) -> Tensor:
+        centre, half = self.boxes[sets.region].permute(1, 2, 0)
+        own = torch.cat([torch.zeros_like(inputs[:1]), inputs[: self.dim] / half.unsqueeze(1)])
+        own[0, 0] = 1
+        own[1:, 0] -= centre / half
+        return (membership(sets, self.regions)[:, None, None] * own).flatten(0, 1)
+
+
+def membership(sets: Sets, regions: int) -> Tensor:
+    """`(regions, n)`: one where a point lies in the material, else zero."""
+    return (sets.region == torch.arange(regions, device=sets.region.device)[:, None]).to(sets.inputs.dtype)
+
+
+class Head(nn.Module):
+    """The last, linear layer. Each material has its own, so that the field may kink where two meet."""
+
+    gains: Tensor
+
+    def __init__(self, inputs: int, shape: Shape, start: Start, generator: torch.Generator) -> None:
+        super().__init__()
+        self.regions = shape.regions
+        self.linear = Linear(inputs, shape.regions * shape.outputs, generator, gain=0.01)
+        self.register_buffer("gains", start.gains.clone())
+
+    def forward(self, jet: Tensor, sets: Sets, tape: Tape) -> Tensor:
+        outputs = self.linear(jet, tape)
+        if self.regions == 1:
+            return outputs
+        chosen = membership(sets, self.regions)[:, None, None] * self.gains[..., None, None]
+        return (outputs.unflatten(0, (self.regions, -1)) * chosen).sum(0)
