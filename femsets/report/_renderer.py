@@ -131,8 +131,8 @@ def _add_panel(plotter: pv.Plotter, panel: Panel, view: View, dim: int, *, scale
         clim=scale.limits,
         log_scale=scale.logarithmic,
         lighting=dim == 3,
-        ambient=0.62,
-        diffuse=0.5,
+        ambient=0.62,  # With diffuse it sums to 1, so that an unlit surface has the colours of the scale.
+        diffuse=0.38,
         show_scalar_bar=scale_bar,
         scalar_bar_args={"title": scale.label, "n_labels": 3, "fmt": "%.3g", "color": _INK},
     )
@@ -178,7 +178,7 @@ def _photograph(panels: list[Panel], views: list[View], dim: int) -> list[np.nda
         rows.append(images)
     plotter.close()
     pixels = np.array(rows)
-    drawn = (pixels < 250).any(axis=(1, 4))  # (views, height, width)
+    drawn = np.asarray((pixels < 250).any(axis=(1, 4)))  # (views, height, width)
     if not drawn.any():
         raise RuntimeError("OpenGL drew nothing")
     across = _span(drawn.any(axis=(0, 1)))
