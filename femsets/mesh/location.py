@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from femsets.errors import InputError
-from femsets.mesh.simplex import EDGES, chunks, cofactors, to_barycentric
+from femsets.mesh.simplex import EDGES, ENTITIES, chunks, cofactors, to_barycentric
 from femsets.mesh.sites import Sites
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Locator:
                 f"Give one row per point, with shape (n, {mesh.dim})."
             )
         cells, reference = np.full(len(points), -1), np.zeros(points.shape)
-        for rows in chunks(len(points), 4096):
+        for rows in chunks(len(points), ENTITIES):
             asked, candidates = self._candidates(points[rows])
             local = _invert(mesh, candidates, points[rows][asked])
             depth = to_barycentric(local).min(axis=1)

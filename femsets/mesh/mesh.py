@@ -12,7 +12,7 @@ from femsets.mesh import simplex
 from femsets.mesh.location import Locator
 from femsets.mesh.quadrature import cell_quadrature, facet_quadrature
 from femsets.mesh.refinement import refine
-from femsets.mesh.simplex import EDGES, SIDES, chunks
+from femsets.mesh.simplex import EDGES, ENTITIES, SIDES, chunks
 from femsets.mesh.sites import Sites
 
 CELL_NAMES = {1: "segments", 2: "triangles", 3: "tetrahedra"}
@@ -66,7 +66,9 @@ class Mesh:
     @cached_property
     def curved(self) -> np.ndarray:
         """(nc,) whether each cell has a mid-edge node away from the middle of its edge."""
-        return np.zeros(len(self.cells), dtype=bool) if self.bulges is None else self.bulges.any(axis=(1, 2))
+        if self.bulges is None:
+            return np.zeros(len(self.cells), dtype=bool)
+        return np.asarray(self.bulges.any(axis=(1, 2)))
 
     @cached_property
     def bulges(self) -> np.ndarray | None:
@@ -81,7 +83,7 @@ class Mesh:
         """(nc,) length, area or volume of each cell."""
         measures = np.abs(simplex.determinants(self._spans)) / factorial(self.dim)
         curved = np.flatnonzero(self.curved)
-        for rows in chunks(len(curved)) if len(curved) else ():
+        for rows in chunks(len(curved), ENTITIES) if len(curved) else ():
             rule = cell_quadrature(self, self.dim, curved[rows])
             measures[curved[rows]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
         return measures
@@ -89,13 +91,7 @@ class Mesh:
     @cached_property
     def facet_measures(self) -> np.ndarray:
         """(nf,) length or area of each facet; 1 in one dimension."""
-        measures = np.empty(len(self.facets))
-        curved = self.curved[self.facet_cells[:, 0]]
-        for facets, degree in (np.flatnonzero(~curved), 1), (np.flatnonzero(curved), 6):
-            for rows in chunks(len(facets)) if len(facets) else ():
-                rule = facet_quadrature(self, facets[rows], degree)
-                measures[facets[rows]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
-        return measures
+        return self._measure_facets(np.arange(len(self.facets)))
 
     @cached_property
     def centroids(self) -> np.ndarray:
@@ -152,7 +148,7 @@ class Mesh:
             "dim": self.dim,
             "cells": len(self.cells),
             "measure": self.measure,
-            "boundaries": {name: float(self.facet_measures[ids].sum()) for name, ids in self.boundaries.items()},
+            "boundaries": {name: float(self._measure_facets(ids).sum()) for name, ids in self.boundaries.items()},
             "regions": {name: float(self.measures[ids].sum()) for name, ids in self.regions.items()},
         }
 
@@ -163,6 +159,15 @@ class Mesh:
             f"<Mesh of {len(self.cells)} {CELL_NAMES[self.dim]}{curved} in {extent}; "
             f"boundaries: {', '.join(self.boundaries) or 'none'}; regions: {', '.join(self.regions) or 'none'}>"
         )
+
+    def _measure_facets(self, facets: np.ndarray) -> np.ndarray:
+        measures = np.empty(len(facets))
+        curved = self.curved[self.facet_cells[facets, 0]]
+        for rows, degree in (np.flatnonzero(~curved), 1), (np.flatnonzero(curved), 6):
+            for part in chunks(len(rows), ENTITIES) if len(rows) else ():
+                rule = facet_quadrature(self, facets[rows[part]], degree)
+                measures[rows[part]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
+        return measures
 
     @cached_property
     def _spans(self) -> np.ndarray:

@@ -20,6 +20,8 @@ MIRROR = {1: [1, 0, 2], 2: [0, 2, 1, 5, 4, 3], 3: [2, 1, 0, 3, 5, 4, 6, 9, 8, 7]
 
 CHUNK = 1 << 16
 """Rows handled at once, which bounds the size of temporary arrays."""
+ENTITIES = 1 << 12
+"""The same, where each row expands to many points or candidates."""
 
 
 def chunks(count: int, size: int = CHUNK) -> list[slice]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from femsets.errors import InputError
 from femsets.mesh.mesh import Mesh
-from femsets.mesh.simplex import SIDES, chunks, determinants, lattice
+from femsets.mesh.simplex import ENTITIES, SIDES, chunks, determinants, lattice
 
 
 def check_cells(mesh: Mesh) -> None:
@@ -20,7 +20,7 @@ def _tangled(mesh: Mesh) -> np.ndarray:
     """Curved cells whose Jacobian is negative at a point of a lattice. Zero is allowed: quarter-point cells have it."""
     curved, points = np.flatnonzero(mesh.curved), lattice(mesh.dim, 4)
     tangled = []
-    for rows in chunks(len(curved), 4096):
+    for rows in chunks(len(curved), ENTITIES):
         ids = curved[rows]
         jacobians = mesh.jacobian(np.repeat(ids, len(points)), np.tile(points, (len(ids), 1)))
         tangled.append(ids[determinants(jacobians).reshape(-1, len(points)).min(axis=1) < -1e-6 * mesh.measures[ids]])

@@ -15,6 +15,8 @@ def test_facets_are_the_sides_opposite_their_vertex(any_mesh):
         cells = any_mesh.cells[any_mesh.facet_cells[facets, column]]
         kept = np.arange(any_mesh.dim + 1) != any_mesh.facet_sides[facets, column, None]
         assert np.array_equal(np.sort(cells[kept].reshape(len(facets), -1)), any_mesh.facets[facets])
+    skin = sum(any_mesh.describe()["boundaries"].values())
+    assert any_mesh.facet_measures[any_mesh.exterior].sum() == pytest.approx(skin)
     assert np.array_equal(np.sort(np.concatenate(list(any_mesh.boundaries.values()))), any_mesh.exterior)
 
 
