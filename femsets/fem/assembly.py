@@ -99,7 +99,8 @@ class WeakForm:
     def _assemble(self, vector: np.ndarray, with_tangent: bool) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
         """The residual, and the tangent's (entries, rows, columns) for each nonzero block of each chunk."""
         blocks = self.space.blocks
-        residual, pieces = np.zeros(self.space.dofs), []
+        residual = np.zeros(self.space.dofs)
+        pieces: list[tuple[np.ndarray, ...]] = []
         for integral in self._integrals:
             terms = integral.residual | (integral.tangent if with_tangent else {})
             expressions = [expression for block in terms.values() for expression in block.values()]

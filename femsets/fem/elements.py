@@ -51,7 +51,7 @@ class PatchBasis:
         return self.jets[:, None]
 
     @property
-    def Nbfun(self) -> int:  # noqa: N802
+    def Nbfun(self) -> int:
         return len(self.jets)
 
     @property
@@ -59,7 +59,7 @@ class PatchBasis:
         return len(self.dx)
 
     @property
-    def X(self) -> np.ndarray:  # noqa: N802
+    def X(self) -> np.ndarray:
         """Stands in for the quadrature points, which the forms only count."""
         return self.dx
 

@@ -107,12 +107,13 @@ def _inspect(
     fixed, given = space.given
     magnitudes = abs(tangent)
     terms = magnitudes @ np.maximum(np.abs(vector), np.abs(given)) + np.abs(residual)
+    equations = [np.r_[tuple(space.blocks[k] for k in group)] for group in space.groups]
     floating, floors = [], np.zeros(len(space.blocks))
     for k, block in enumerate(space.blocks):
         constant = np.zeros(space.dofs)
         constant[block] = 1
         reach = magnitudes @ constant
-        ratios = [terms[rows].max() / reach[rows].max() for rows in space.blocks if reach[rows].any()]
+        ratios = [terms[rows].max() / reach[rows].max() for rows in equations if reach[rows].any()]
         floors[k] = 1e-3 * min(ratios, default=0.0)
         if not fixed[block].any() and np.abs(tangent @ constant)[~fixed].max() <= 1e-13 * reach.max():
             if space.problem.unknowns[k] not in space.problem.multipliers:
