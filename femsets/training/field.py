@@ -1,0 +1,130 @@
+"""A network with its scaling: the solution in physical units."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save_file
+from torch import Tensor, nn
+
+from femsets.errors import InputError
+from femsets.mesh import Sites
+from femsets.networks import Sets, Shape, Start, Tape, build_network
+from femsets.physics import Problem, gradient, symbol
+from femsets.sampling import space_offsets, time_offsets
+from femsets.training.formulas import Formulas
+
+CHUNK = 1024
+"""Points per forward pass: enough to amortise each call, few enough to stay in cache."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """input = (coordinate − centre) / half, and unknown = level + spread · output."""
+
+    centre: list[float]
+    half: list[float]
+    level: list[float]
+    spread: list[float]
+    slabs: int
+    """An element is a cell times one of this many slabs of time."""
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkField:
+    """A Field whose values come from a network."""
+
+    problem: Problem
+    shape: Shape
+    units: Units
+    network: nn.Module
+
+    @cached_property
+    def parameters(self) -> list[nn.Parameter]:
+        return list(self.network.parameters())
+
+    @cached_property
+    def starts(self) -> dict[int, int]:
+        """Where each parameter begins in `weights`."""
+        sizes = accumulate((parameter.numel() for parameter in self.parameters), initial=0)
+        return dict(zip(map(id, self.parameters), sizes, strict=False))
+
+    def weights(self) -> Tensor:
+        """A copy of all the parameters as one vector."""
+        return torch.cat([parameter.detach().ravel() for parameter in self.parameters])
+
+    def assign(self, weights: Tensor) -> None:
+        with torch.no_grad():
+            for parameter, start in zip(self.parameters, self.starts.values(), strict=True):
+                parameter.copy_(weights[start : start + parameter.numel()].view_as(parameter))
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(np.ascontiguousarray(array), device=self.parameters[0].device)
+
+    def sets(self, sites: Sites, extras: np.ndarray, rng: Generator | None) -> Sets:
+        """The network's input at the sites. `extras (n, k)` holds the inputs after space: time comes first."""
+        problem, companions = self.problem, self.shape.set_size - 1
+        offsets = space_offsets(problem.mesh, sites, companions, rng)
+        if problem.end:
+            later = time_offsets(extras[:, 0], problem.end, self.units.slabs, companions, rng)
+            offsets = np.concatenate([offsets, later[..., None]], axis=2)
+        half = np.array(self.units.half)
+        inputs = (np.hstack([sites.points, extras]) - self.units.centre) / half
+        offsets = (offsets / half[: offsets.shape[2]]).transpose(0, 2, 1)
+        return Sets(self.tensor(inputs.T), self.tensor(offsets), self.tensor(problem.material_of[sites.cells]))
+
+    def state(self, sets: Sets, formulas: Formulas, tape: Tape) -> dict[str, Tensor]:
+        """The unknowns and derivatives `(n,)` that the formulas use, by symbol."""
+        if not formulas.channels:
+            return {}
+        units = self.units
+        jets = self.network(sets, tape).flatten(0, 1).unbind(0)
+        state = {}
+        for name, (index, channel, inputs) in formulas.channels.items():
+            scale = units.spread[index] / float(np.prod([units.half[axis] for axis in inputs]))
+            value = jets[index * formulas.orders.channels + channel] * scale
+            state[name] = value if inputs else value + units.level[index]
+        return state
+
+    @cached_property
+    def _values_and_gradients(self) -> Formulas:
+        problem = self.problem
+        symbols = [term for name in problem.unknowns for term in (symbol(name), *gradient(name, problem.mesh.dim))]
+        return Formulas.of(problem, symbols)
+
+    def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        formulas = self._values_and_gradients
+        extras = np.zeros((len(sites), self.shape.inputs - self.shape.dim))
+        if self.problem.end:
+            extras[:, 0] = time
+        found = np.empty((len(sites), len(formulas.expressions)))
+        with torch.no_grad():
+            for start in range(0, len(sites), CHUNK):
+                span = slice(start, start + CHUNK)
+                state = self.state(self.sets(sites[span], extras[span], None), formulas, Tape(formulas.orders))
+                found[span] = torch.stack([state[str(name)] for name in formulas.expressions], 1).cpu().numpy()
+        found = found.reshape(len(sites), len(self.problem.unknowns), 1 + self.shape.dim)
+        return found[..., 0], found[..., 1:]
+
+    def save(self, path: Path) -> None:
+        # One key, because safetensors writes several in an order that differs from run to run.
+        metadata = {"femsets": json.dumps({"shape": asdict(self.shape), "units": asdict(self.units)})}
+        save_file({name: tensor.cpu() for name, tensor in self.network.state_dict().items()}, path, metadata)
+
+    @classmethod
+    def load(cls, path: Path, problem: Problem) -> "NetworkField":
+        try:
+            with safe_open(path, "pt") as file:
+                saved = json.loads(file.metadata()["femsets"])
+                shape = Shape(**saved["shape"])
+                network = build_network(shape, Start.blank(shape), torch.Generator())
+                network.load_state_dict({name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
+            return cls(problem, shape, Units(**saved["units"]), network)
+        except (OSError, SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"{path}: the weights cannot be read ({error}). Solve the case again.") from error

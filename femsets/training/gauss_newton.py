@@ -1,0 +1,115 @@
+"""Damped Gauss-Newton (Levenberg-Marquardt) on fresh rows at every step."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from femsets.training import rows as stacked
+from femsets.training.field import NetworkField
+from femsets.training.rows import Rows
+
+MOMENTUM = 0.9
+FLOOR = 0.1
+END = 0.85
+ENDF = 30
+CORR = 1
+
+
+def gram(matrix: Tensor, block: int = 256) -> Tensor:
+    """The lower triangle of `matrix @ matrix.T`, in little over half the operations. The rest is left undefined."""
+    result = matrix.new_empty(len(matrix), len(matrix))
+    for start in range(0, len(matrix), block):
+        stop = start + block
+        torch.mm(matrix[start:stop], matrix[:stop].T, out=result[start:stop, :stop])
+    return result
+
+
+@dataclass
+class GaussNewton:
+    """Each step minimises |r + J δ|² + damping · |δ − momentum · (the last δ)|², then corrects for curvature."""
+
+    field: NetworkField
+    damping: float = 0.0
+    last: Tensor | None = None
+    _buffer: Tensor | None = field(default=None, repr=False)
+
+    def step(self, rows: Sequence[Rows], progress: float) -> None:
+        """One step. `progress` runs from 0 to 1, and the end is damped more so that the iterates settle."""
+        weights = self.field.weights()
+        size = (len(weights), sum(map(len, rows)))
+        if self._buffer is None or self._buffer.shape != size:
+            self._buffer = weights.new_empty(size)
+        jacobian = self._buffer
+        residual = stacked.linearize(rows, jacobian)
+        loss = float(residual @ residual)
+        if not 0 < loss < torch.inf:
+            return
+        settling = max(progress - END, 0) / (1 - END)
+        self.damping = min(max(self.damping or loss, FLOOR * loss * ENDF**settling), 1e6 * loss)
+        drift = torch.zeros_like(weights) if self.last is None else self.last * (MOMENTUM * (1 - settling))
+        normal = _NormalEquations(jacobian)
+        with torch.no_grad():
+            for _ in range(3):
+                if solve := normal.factorize(self.damping):
+                    step = drift - solve(residual + drift @ jacobian)
+                    linear = residual + step @ jacobian
+                    taken, reached = self._try(rows, weights, step, linear, solve, loss)
+                    if reached < loss:
+                        gain = (loss - reached) / max(loss - float(linear @ linear), 1e-300)
+                        self.damping *= 1 / 3 if gain > 0.75 else 2 if gain < 0.3 else 1
+                        self.last = taken
+                        self.field.assign(weights + taken)
+                        return
+                self.damping *= 4
+                drift = drift * 0.5
+        self.last = None
+        self.field.assign(weights)
+
+    def _try(
+        self,
+        rows: Sequence[Rows],
+        weights: Tensor,
+        step: Tensor,
+        linear: Tensor,
+        solve: Callable[[Tensor], Tensor],
+        loss: float,
+    ) -> tuple[Tensor, float]:
+        """The better of `step` and its geodesic correction, which cancels what the linear model missed."""
+        self.field.assign(weights + step)
+        residual = stacked.residual(rows)
+        best = step, float((residual @ residual).nan_to_num(torch.inf))
+        for _ in range(CORR):
+            if loss - best[1] > 0.9 * (loss - float(linear @ linear)):
+                break
+            corrected = best[0] - solve(residual - linear)
+            self.field.assign(weights + corrected)
+            residual = stacked.residual(rows)
+            if not (reached := float(residual @ residual)) < best[1]:
+                break
+            best = corrected, reached
+        return best
+
+
+class _NormalEquations:
+    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ."""
+
+    def __init__(self, transposed: Tensor) -> None:
+        self.transposed = transposed
+        self.tall = transposed.shape[0] <= transposed.shape[1]
+        self.gram = gram(transposed if self.tall else transposed.T)
+        self.diagonal = self.gram.diagonal().clone()
+
+    def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
+        """The solver for this damping, or None if round-off leaves the matrix indefinite."""
+        self.gram.diagonal().copy_(self.diagonal * (1 + 1e-15) + damping)
+        factor, failed = torch.linalg.cholesky_ex(self.gram)
+
+        def solve(residual: Tensor) -> Tensor:
+            right = (self.transposed @ residual if self.tall else residual)[:, None]
+            half = torch.linalg.solve_triangular(factor, right, upper=False)
+            solution = torch.linalg.solve_triangular(factor.mT, half, upper=True)[:, 0]
+            return solution if self.tall else self.transposed @ solution
+
+        return None if failed else solve

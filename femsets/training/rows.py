@@ -1,0 +1,146 @@
+"""Rows of a least-squares problem in the network's weights, with their Jacobian."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from femsets.mesh import Sites
+from femsets.networks import Sets, Tape
+from femsets.physics import evaluate
+from femsets.training.field import CHUNK, NetworkField
+from femsets.training.formulas import Formulas
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Formulas at sets, with the values `(n,)` of the symbols that do not come from the network."""
+
+    field: NetworkField
+    sets: Sets
+    known: Mapping[str, Tensor | float]
+    formulas: Formulas
+
+    @classmethod
+    def at(
+        cls,
+        field: NetworkField,
+        formulas: Formulas,
+        sites: Sites,
+        normals: np.ndarray | None,
+        extras: np.ndarray,
+        rng: Generator | None,
+    ) -> "Points":
+        problem = field.problem
+        known = problem.state(sites.points, time=extras[:, 0] if problem.end else None, normals=normals)
+        known = {name: field.tensor(value) if np.ndim(value) else value for name, value in known.items()}
+        return cls(field, field.sets(sites, extras, rng), known, formulas)
+
+    def chunks(self, recording: bool = False) -> Iterator[tuple[slice, list[Tensor], Tape]]:
+        """Runs of points, each with the formulas' values there and the tape of that pass."""
+        for start in range(0, len(self.sets), CHUNK):
+            span = slice(start, min(start + CHUNK, len(self.sets)))
+            tape = Tape(self.formulas.orders, recording)
+            state = {name: value[span] if isinstance(value, Tensor) else value for name, value in self.known.items()}
+            state |= self.field.state(self.sets[span], self.formulas, tape)
+            yield span, evaluate(self.formulas.expressions, state, torch), tape
+
+    def values(self) -> Tensor:
+        """`(formulas, n)`"""
+        return torch.cat([torch.stack(values) for _, values, _ in self.chunks()], 1)
+
+
+class Rows(Protocol):
+    def __len__(self) -> int: ...
+
+    def residual(self) -> Tensor:
+        """`(rows,)` at the network's present weights, differentiable by autograd."""
+        ...
+
+    def linearize(self, out: Tensor) -> Tensor:
+        """The residual. Its transposed Jacobian is added to `out (weights, rows)`."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class PointRows:
+    """A row per formula and point: `weights` times the sum over `sides`, of which an interface has two."""
+
+    sides: Sequence[Points]
+    weights: Tensor
+    cells: np.ndarray
+    """`(n,)` the cell that each point's rows count toward."""
+
+    def __len__(self) -> int:
+        return self.weights.numel()
+
+    def residual(self) -> Tensor:
+        return (sum(side.values() for side in self.sides) * self.weights).ravel()
+
+    def linearize(self, out: Tensor) -> Tensor:
+        residual = torch.zeros_like(self.weights)
+        out = out.unflatten(1, self.weights.shape)
+        for side in self.sides:
+            for span, values, tape in side.chunks(recording=True):
+                for index, value in enumerate(values):
+                    weighted = value * self.weights[index, span]
+                    residual[index, span] += weighted.detach()
+                    if weighted.requires_grad:
+                        tape.gradients(weighted, side.field.starts, out[:, index, span])
+        return residual.ravel()
+
+
+Blocks = Mapping[tuple[int, int], Sequence[tuple[slice, Tensor, Tensor]]]
+"""A sparse matrix per formula in dense blocks. By (formula, chunk's start): points in the chunk, rows, entries."""
+
+
+@dataclass(frozen=True, eq=False)
+class WeakRows:
+    """`norm @ (r + constant)`, where r sums the blocks times the formulas at the quadrature points."""
+
+    parts: Sequence[tuple[Points, Blocks]]
+    norm: Tensor
+    constant: Tensor
+
+    def __len__(self) -> int:
+        return len(self.norm)
+
+    def integrals(self, jacobian: Tensor | None = None) -> Tensor:
+        """r itself. Its Jacobian is added to `jacobian (functions, weights)`, if that is given."""
+        total = torch.zeros_like(self.constant)
+        for points, blocks in self.parts:
+            for span, values, tape in points.chunks(recording=jacobian is not None):
+                for index, value in enumerate(values):
+                    found = blocks[index, span.start]
+                    if jacobian is not None and value.requires_grad:
+                        gradients = jacobian.new_zeros(jacobian.shape[1], len(value))
+                        tape.gradients(value, points.field.starts, gradients)
+                        for columns, rows, entries in found:
+                            jacobian.index_add_(0, rows, entries @ gradients[:, columns].T)
+                        value = value.detach()
+                    for columns, rows, entries in found:
+                        total = total.index_add(0, rows, entries @ value[columns])
+        return total
+
+    def residual(self) -> Tensor:
+        return self.norm @ (self.integrals() + self.constant)
+
+    def linearize(self, out: Tensor) -> Tensor:
+        jacobian = out.new_zeros(len(self.constant), len(out))
+        integrals = self.integrals(jacobian)
+        out.addmm_(jacobian.T, self.norm.T)
+        return self.norm @ (integrals + self.constant)
+
+
+def residual(rows: Sequence[Rows]) -> Tensor:
+    return torch.cat([block.residual() for block in rows])
+
+
+def linearize(rows: Sequence[Rows], out: Tensor) -> Tensor:
+    """The residual of all the rows. Their transposed Jacobian overwrites `out (weights, rows)`."""
+    columns = out.zero_().split([len(block) for block in rows], 1)
+    return torch.cat([block.linearize(part) for block, part in zip(rows, columns, strict=True)])

@@ -1,0 +1,82 @@
+"""The test functions of the weak rows: the mesh's P1 hats, or a fixed number of broader combinations of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from femsets.mesh import Mesh, Sites
+from femsets.mesh.simplex import barycentric_gradients, to_barycentric
+from femsets.physics import Problem
+from femsets.sampling.patches import spread_out
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where that unknown's value is given."""
+
+    bases: tuple[sparse.csr_array, ...]
+    coarseness: float
+    """The spacing of the functions, in cell sizes."""
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each unknown's functions begin among all the functions, and last their number."""
+        return np.cumsum([0, *(basis.shape[1] for basis in self.bases)])
+
+
+def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
+    """`(sites, vertices)`: every hat function at the sites, or its derivative along `axis`."""
+    if axis is None:
+        entries = to_barycentric(sites.reference)
+    else:
+        inverse = np.linalg.inv(mesh.jacobian(sites.cells, sites.reference))
+        entries = inverse[:, :, axis] @ barycentric_gradients(mesh.dim).T
+    starts = np.arange(len(sites) + 1) * (mesh.dim + 1)
+    layout = (entries.ravel(), mesh.cells[sites.cells].ravel(), starts)
+    return sparse.csr_array(layout, shape=(len(sites), len(mesh.points)))
+
+
+def build_space(problem: Problem, budget: int) -> Space:
+    """About `budget` functions at most, over all the unknowns."""
+    mesh = problem.mesh
+    held = [_held_vertices(problem, unknown) for unknown in problem.unknowns]
+    if sum((~fixed).sum() for fixed in held) <= budget:
+        every = sparse.eye_array(len(mesh.points), format="csc")
+        return Space(tuple(sparse.csr_array(every[:, ~fixed]) for fixed in held), 1.0)
+
+    count = max(budget // len(held) // (mesh.dim + 1), 2**mesh.dim + 1)
+    functions, reach = _partition_of_unity(mesh.points, count)
+    bases = []
+    for fixed in held:
+        distance = KDTree(mesh.points[fixed]).query(mesh.points)[0] if fixed.any() else reach
+        bases.append(sparse.csr_array(sparse.diags_array(np.minimum(2 * distance / reach, 1)) @ functions))
+    return Space(tuple(bases), max(len(mesh.points) / functions.shape[1], 1) ** (1 / mesh.dim))
+
+
+def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:
+    held = np.zeros(len(problem.mesh.points), dtype=bool)
+    for condition in problem.conditions:
+        if unknown in condition.values:
+            held[problem.mesh.facets[condition.facets]] = True
+    return held
+
+
+def _partition_of_unity(points: np.ndarray, count: int) -> tuple[sparse.csr_array, np.ndarray]:
+    """Shepard bumps around `count` well-spread vertices, each times 1, x, y, z, and the bumps' reach at each vertex.
+
+    The linear factors let the functions turn and bend a slender part, which the bumps alone could only shear.
+    """
+    total, dim = points.shape
+    seeds = points[spread_out(points, count)]
+    distances, nearest = KDTree(seeds).query(points, k=min(2**dim + 1, len(seeds)))
+    reach = distances[:, -1] * (1 + 1e-9)
+    weights = (1 - np.square(distances[:, :-1] / reach[:, None])) ** 2
+    weights /= weights.sum(1, keepdims=True)
+    nearest = nearest[:, :-1]
+    factors = np.concatenate([np.ones((*nearest.shape, 1)), points[:, None] - seeds[nearest]], axis=2)
+    columns = nearest[..., None] * (dim + 1) + np.arange(dim + 1)
+    layout = ((weights[..., None] * factors).ravel(), columns.ravel(), np.arange(total + 1) * columns[0].size)
+    return sparse.csr_array(layout, shape=(total, len(seeds) * (dim + 1))), reach
