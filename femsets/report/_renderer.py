@@ -181,7 +181,7 @@ def _photograph(panels: list[Panel], views: list[View], dim: int) -> list[np.nda
     drawn = np.asarray((pixels < 250).any(axis=(1, 4)))  # (views, height, width)
     if not drawn.any():
         raise RuntimeError("OpenGL drew nothing")
-    across = _span(drawn.any(axis=(0, 1)))
+    across = _span(np.asarray(drawn.any(axis=(0, 1))))
     return [images[:, _span(mask.any(axis=1)), across] for images, mask in zip(pixels, drawn, strict=True)]
 
 
