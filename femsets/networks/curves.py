@@ -34,3 +34,15 @@ def reciprocal(x: Tensor, order: int) -> list[Tensor]:
 
 def log(x: Tensor, order: int) -> list[Tensor]:
     return [torch.log(x), *(reciprocal(x, order - 1) if order else [])]
+
+
+def arctan(x: Tensor, order: int) -> list[Tensor]:
+    slope = 1 / (1 + x * x)
+    return [torch.atan(x), slope, -2 * x * slope**2, (6 * x * x - 2) * slope**3]
+
+
+def softplus(x: Tensor, order: int) -> list[Tensor]:
+    x = x.clamp_min(-100)  # Keeps clear of subnormal numbers, which are slow.
+    slope = torch.sigmoid(x)
+    bend = slope * (1 - slope)
+    return [torch.logaddexp(x, torch.zeros_like(x)), slope, bend, bend * (1 - 2 * slope)]

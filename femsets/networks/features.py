@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from femsets.networks import curves
-from femsets.networks.jets import compose, seed
+from femsets.networks.jets import compose, seed, shifted
 from femsets.networks.layers import Linear, Sets, Tape
 
 
@@ -30,6 +30,7 @@ class Shape:
     set_size: int
     bumps: int
     waves: int
+    wedges: int
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Start:
     """`(inputs,)` the deviation of the waves' wave numbers along each input."""
     gains: Tensor
     """`(regions, outputs)` how much each output varies in each material."""
+    quadrics: Tensor
+    """`(wedges, 3, dim + 1, dim + 1)` the coordinates across each singular corner or edge."""
+    blunting: Tensor
+    """`(wedges,)`"""
+    exponents: Tensor
+    """`(wedges,)`"""
+    materials: Tensor
+    """`(wedges,)`"""
 
     @classmethod
     def blank(cls, shape: Shape) -> "Start":
@@ -56,6 +65,8 @@ class Start:
             (shape.regions, 2, shape.dim),
             (shape.inputs,),
             (shape.regions, shape.outputs),
+            (shape.wedges, 3, shape.dim + 1, shape.dim + 1),
+            *[(shape.wedges,)] * 3,
         )
         return cls(*(torch.ones(size, dtype=torch.float64) for size in sizes))
 
@@ -99,10 +110,7 @@ class Features(nn.Module):
         channels += [curvature * sum(a == b < self.dim for a, b in pairs) for pairs in orders.second]
         jet = compose(curves.log, torch.cat(channels, 1), orders)
         # Bring each bump to order one over the domain, whose scaled size is about 2.
-        span = torch.log1p(1 / radii**2)
-        shift = torch.zeros_like(jet[0, :, :1])
-        shift[0] = 1
-        return torch.addcmul(-shift, jet, 1 / span)
+        return shifted(jet / torch.log1p(1 / radii**2), -1.0)
 
     def _materials(self, sets: Sets, inputs: Tensor) -> Tensor:
         centre, half = self.boxes[sets.region].permute(1, 2, 0)

@@ -44,6 +44,13 @@ def seed(inputs: Tensor, orders: Orders) -> Tensor:
     return jet
 
 
+def shifted(jet: Tensor, constant: Tensor | float) -> Tensor:
+    """The jet plus a constant, which broadcasts against `(..., n)`."""
+    result = jet.clone()
+    result[..., 0, :] += constant
+    return result
+
+
 def product(left: Tensor, right: Tensor, orders: Orders) -> Tensor:
     """Leibniz's rule. The leading dimensions broadcast."""
     sizes = [1, orders.first, len(orders.second)]

@@ -5,8 +5,9 @@ from torch import Tensor, nn
 
 from femsets.networks import curves
 from femsets.networks.features import Features, Head, Shape, Start
-from femsets.networks.jets import compose, product
+from femsets.networks.jets import compose, product, seed
 from femsets.networks.layers import Linear, Sets, Tape
+from femsets.networks.singular import Singularities
 
 
 class SetAttention(nn.Module):
@@ -44,6 +45,7 @@ class SetPINN(nn.Module):
         self.mixer = Linear(self.features.size, shape.width, generator)
         self.probe = nn.ModuleList(Linear(shape.width, shape.width, generator) for _ in range(shape.depth - 1))
         self.head = Head(self.features.size + shape.width, shape, start, generator)
+        self.singularities = Singularities(shape, start, generator) if shape.wedges else None
         self.attention = SetAttention(shape, generator) if attends else None
 
     def forward(self, sets: Sets, tape: Tape) -> Tensor:
@@ -53,4 +55,7 @@ class SetPINN(nn.Module):
             jet = jet + self.attention(jet, sets, tape)
         for layer in self.probe:
             jet = jet + compose(curves.tanh, layer(jet, tape), tape.orders)
-        return self.head(torch.cat([features, jet]), sets, tape)
+        outputs = self.head(torch.cat([features, jet]), sets, tape)
+        if self.singularities:
+            outputs = outputs + self.singularities(seed(sets.inputs, tape.orders), jet, sets, tape)
+        return outputs

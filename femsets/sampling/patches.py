@@ -43,30 +43,35 @@ def patches(vertices: np.ndarray, points: np.ndarray, count: int) -> list[np.nda
 
 
 def points_per_patch(dim: int, degree: int) -> int:
-    """Enough points for a stable least-squares fit of that degree in `dim` dimensions."""
-    return comb(dim + degree, degree) * 3 // 2 + 1
+    """How many points `fit` chooses on a patch that fills `dim` dimensions."""
+    return _oversampled(comb(dim + degree, degree))
 
 
-def fit(points: np.ndarray, weights: np.ndarray, count: int, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Choose `count` of a patch's quadrature points to stand for them all, through a polynomial fit.
+def _oversampled(terms: int) -> int:
+    return terms * 3 // 2 + 1
 
-    Returns the chosen indices, `basis (n, terms)` and `coefficients (terms, count)`: a smooth function's values at
+
+def fit(points: np.ndarray, weights: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Choose a few of a patch's quadrature points to stand for them all, through a polynomial fit.
+
+    Returns the chosen indices, `basis (n, terms)` and `coefficients (terms, chosen)`: a smooth function's values at
     all the points are close to `basis @ coefficients @ values[chosen]`.
     """
-    if len(points) <= count:
-        return np.arange(len(points)), np.eye(len(points)), np.eye(len(points))
     share = weights / weights.sum()
     centred = points - share @ points
     _, extents, axes = np.linalg.svd(centred * np.sqrt(share)[:, None], full_matrices=False)
     # Along its own axes even a thin patch is resolved through its thickness. A flat one loses the axis it lacks.
-    kept = extents > 0.03 * extents[0]
-    local = centred @ axes[kept].T / extents[kept]
+    kept = extents >= 0.03 * extents[0]
+    local = centred @ axes[kept].T / np.maximum(extents[kept], 1e-300)
     powers = [power for power in product(range(degree + 1), repeat=local.shape[1]) if sum(power) <= degree]
     ladder = local[:, :, None] ** np.arange(degree + 1)
     monomials = ladder[:, np.arange(local.shape[1]), np.array(powers)].prod(2)
     _, sizes, directions = np.linalg.svd(monomials * np.sqrt(share)[:, None], full_matrices=False)
     kept = sizes > 1e-4 * sizes[0]
     basis = monomials @ directions[kept].T / sizes[kept]
+    count = _oversampled(basis.shape[1])
+    if len(points) <= count:
+        return np.arange(len(points)), np.eye(len(points)), np.eye(len(points))
     chosen = _informative(basis, count)
     return chosen, basis, np.linalg.pinv(basis[chosen])
 

@@ -20,7 +20,7 @@ from femsets.physics import Problem, gradient, symbol
 from femsets.sampling import space_offsets, time_offsets
 from femsets.training.formulas import Formulas
 
-CHUNK = 1024
+CHUNK = 2560
 """Points per forward pass: enough to amortise each call, few enough to stay in cache."""
 
 

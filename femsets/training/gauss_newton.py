@@ -12,7 +12,6 @@ from femsets.training.rows import Rows
 
 MOMENTUM = 0.9
 FLOOR = 0.1
-END = 0.85
 ENDF = 30
 CORR = 1
 
@@ -35,9 +34,9 @@ class GaussNewton:
     last: Tensor | None = None
     _buffer: Tensor | None = field(default=None, repr=False)
 
-    def step(self, rows: Sequence[Rows], progress: float) -> None:
-        """One step. `progress` runs from 0 to 1, and the end is damped more so that the iterates settle."""
-        weights = self.field.weights()
+    def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
+        """One step. As `settling` goes from 0 to 1 the damping rises and the momentum fades, so the iterates rest."""
+        rows, weights = draw(), self.field.weights()
         size = (len(weights), sum(map(len, rows)))
         if self._buffer is None or self._buffer.shape != size:
             self._buffer = weights.new_empty(size)
@@ -46,7 +45,6 @@ class GaussNewton:
         loss = float(residual @ residual)
         if not 0 < loss < torch.inf:
             return
-        settling = max(progress - END, 0) / (1 - END)
         self.damping = min(max(self.damping or loss, FLOOR * loss * ENDF**settling), 1e6 * loss)
         drift = torch.zeros_like(weights) if self.last is None else self.last * (MOMENTUM * (1 - settling))
         normal = _NormalEquations(jacobian)

@@ -1,8 +1,8 @@
-"""Training: steps, periodic checks on an independent sample, and the best iterate by those checks."""
+"""Training: steps on fresh samples, checks on an independent one, and the best weights by those checks."""
 
-import time
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,9 +11,11 @@ from tqdm import tqdm
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.errors import SolverError
 from femsets.physics import Problem
+from femsets.training.adam_lbfgs import AdamLBFGS
 from femsets.training.field import NetworkField
 from femsets.training.gauss_newton import GaussNewton
 from femsets.training.loss import Checker
+from femsets.training.schedule import Schedule
 from femsets.training.setup import prepare
 
 
@@ -25,20 +27,54 @@ class Trained:
     steps: int
     seconds: float
     stopped: str
+    """Why training ended: converged, time or steps."""
     estimated_error: float | None
     history: list[dict[str, float]]
+    """The step, seconds and loss of every check."""
 
 
 def train(problem: Problem, network: NetworkSettings, training: TrainingSettings, *, progress: bool = True) -> Trained:
-    began = time.perf_counter()
+    """Train a network on the problem. The time budget includes setting up."""
+    # NumPy's BLAS threads spin after each call, and would take a core from torch's.
+    with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}), _bar(progress) as bar:
+        return _train(problem, network, training, bar)
+
+
+def _bar(shown: bool) -> tqdm:
+    layout = "Training {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
+    return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=0.5, miniters=0)
+
+
+def _train(problem: Problem, network: NetworkSettings, training: TrainingSettings, bar: tqdm) -> Trained:
+    began = perf_counter()
     rng = np.random.default_rng(training.seed)
     loss = prepare(problem, network, training, rng)
-    checker, optimizer = Checker(loss, rng), GaussNewton(loss.field)
-    check, steps, history = checker(), 0, []
-    while (done := steps / training.steps if training.steps else (time.perf_counter() - began) / (training.seconds or 60)) < 1:
-        optimizer.step(loss.draw(rng, check), done)
-        steps += 1
-        if steps % 10 == 0:
+    field, checker, schedule = loss.field, Checker(loss, rng), Schedule(training)
+    optimizer = GaussNewton(field) if training.optimizer == "gauss-newton" else AdamLBFGS(field)
+
+    best = check = checker()
+    if not math.isfinite(check.loss):
+        raise SolverError(
+            "The equations give NaN or infinity near the starting state, so the network cannot be trained. "
+            "Check for a root, a logarithm or a division of something that can be zero or negative."
+        )
+    kept, step, lap, stopped = field.weights(), 0, 0.0, None
+    schedule.record(0, perf_counter() - began, check.loss)
+    while not stopped:
+        before = perf_counter() - began
+        optimizer.step(lambda: loss.draw(rng, check), schedule.settling(step, before))  # noqa: B023
+        step, seconds = step + 1, perf_counter() - began
+        lap = max(seconds - before, 0.9 * lap)
+        stopped = schedule.stop(step, seconds + 3 * lap)
+        if stopped or schedule.checks(step, seconds):
             check = checker()
-    history.append({"step": steps, "seconds": time.perf_counter() - began, "loss": checker().loss})
-    return Trained(loss.field, network.model, len(loss.field.weights()), steps, time.perf_counter() - began, "steps", None, history)
+            if not math.isfinite(check.loss):
+                field.assign(kept)
+                check = best
+            schedule.record(step, seconds, check.loss)
+            if check.loss <= best.loss:
+                best, kept = check, field.weights()
+        bar.set_postfix_str(f"step {step}, loss {best.loss:.1e}", refresh=False)
+        bar.update((1.0 if stopped else min(schedule.spent(step, seconds), 1.0)) - bar.n)
+    field.assign(kept)
+    return Trained(field, network.model, len(kept), step, perf_counter() - began, stopped, None, schedule.history)

@@ -115,7 +115,7 @@ class Checker:
             cell_losses += np.bincount(rows.cells, squares.cpu().numpy(), self.cells)
         if not self.weak:
             return Check(float(cell_losses.sum()), cell_losses, None)
-        coarse, fine = (rows.integrals() for rows in self.weak)
-        weak = float((self.weak[1].norm @ (fine + self.weak[1].constant)).square().sum())
-        self.parts += [weak, float((self.weak[1].norm @ (fine-coarse)).square().sum())]
+        coarse, fine = (rows.residual() for rows in self.weak)
+        weak = float(fine.square().sum())
+        self.parts += [weak, float((fine - coarse).square().sum())]
         return Check(float(cell_losses.sum()) + weak, cell_losses, fine - coarse)

@@ -1,21 +1,26 @@
-"""A symmetric positive stand-in K for the problem's operator on the test space, diagonalised.
+"""A symmetric positive stand-in K for the problem's operator, and the smooth modes that the weak rows test against.
 
 K holds the diffusion terms, any reaction and convective boundary that damps, and a mass term for advection and time.
-Its modes turn a weak residual r into the error K⁻¹r that causes it.
+The strong rows already see whatever varies from cell to cell. What they miss, a load that leaks away or a part that
+bends too little, lies in K's lowest modes, so a fixed number of those is enough on any mesh.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import sympy
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from femsets.mesh import cell_quadrature, facet_quadrature
 from femsets.physics import Problem, gradient, symbol
 from femsets.training.coefficients import Coefficients
 from femsets.training.segments import segments
 from femsets.training.testspace import Space, hats
+
+Solve = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,30 +45,77 @@ def unknown_groups(problem: Problem) -> list[list[int]]:
     return [[problem.unknowns.index(name) for name in names] for names in groups]
 
 
-def find_modes(coefficients: Coefficients, space: Space) -> list[Modes]:
-    """One entry per group of unknowns, in the order of `unknown_groups`."""
+def spacing(problem: Problem, count: int) -> np.ndarray:
+    """Per cell, the length that `count` modes per unknown resolve: the size of a cell in a mesh of so many vertices."""
+    mesh = problem.mesh
+    return mesh.sizes * max(len(mesh.points) / count, 1) ** (1 / mesh.dim)
+
+
+def find_modes(coefficients: Coefficients, space: Space, count: int) -> list[Modes]:
+    """Up to `count` modes per unknown, for each group in the order of `unknown_groups`."""
     problem = coefficients.problem
     forms = _Forms(coefficients, space)
+    lengths = spacing(problem, count)
+    stiffness = coefficients.stiffness(0.3 * lengths, problem.end)
     found: list[Modes] = []
+    solvers: list[tuple[list[int], Solve]] = []
     for members in unknown_groups(problem):
-        if problem.unknowns[members[0]] in problem.multipliers:
-            operator = forms.schur(members[0], found)
+        first = members[0]
+        constrains = problem.unknowns[first] in problem.multipliers
+        if constrains:
+            # Equal-order test functions miss a constraint's short waves, so a Laplacian stabilises it.
+            operator = forms.laplacian(first, 0.1 * stiffness[first] * lengths**2)
+            operator = operator + forms.mass(members, 1e-3 * stiffness[first])
         else:
-            operator = np.block([[forms.operator(row, column) for column in members] for row in members])
-        basis = linalg.block_diag(*(_orthonormal(forms.mass(member)) for member in members))
-        values, vectors = np.linalg.eigh(basis.T @ (operator + operator.T) @ basis / 2)
-        kept = values > 1e-13 * values.max(initial=0)
+            operator = sparse.block_array([[forms.operator(row, column) for column in members] for row in members])
+        operator = (operator + operator.T) / 2
+        solve, mass = _factorize(operator), forms.mass(members, 1.0)
+        basis = _smooth_basis(solve, mass, forms.mass(members, stiffness[first]), count * len(members))
+        reduced = basis.T @ (operator @ basis)
+        if constrains:
+            for others, inverse in solvers:
+                reach = sparse.hstack([forms.constraint(first, column) for column in others]).T @ basis
+                reduced += reach.T @ inverse(reach)
+        else:
+            solvers.append((members, solve))
+        values, vectors = np.linalg.eigh(reduced)
+        kept = values > 1e-14 * values.max(initial=0)
         rows = np.concatenate([np.arange(*space.starts[member : member + 2]) for member in members])
         found.append(Modes(members, rows, basis @ vectors[:, kept], values[kept]))
     return found
 
 
-def _orthonormal(mass: np.ndarray) -> np.ndarray:
-    """Combinations with unit mass. Broad functions can be nearly dependent, and those combinations are dropped."""
-    scale = 1 / np.sqrt(np.where(mass.diagonal() > 0, mass.diagonal(), np.inf))
-    values, vectors = np.linalg.eigh(mass * scale * scale[:, None])
-    kept = values > 1e-6
-    return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+def _factorize(operator: sparse.sparray) -> Solve:
+    if not operator.shape[0]:
+        return np.copy
+    diagonal = np.abs(operator.diagonal())
+    shift = sparse.diags_array(np.where(diagonal > 0, 1e-12 * diagonal, diagonal.max() or 1))
+    return splu(sparse.csc_array(operator + shift), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
+
+
+def _smooth_basis(solve: Solve, mass: sparse.sparray, graded: sparse.sparray, count: int) -> np.ndarray:
+    """`count` functions of unit mass, close to K's lowest modes, by inverse iteration.
+
+    Most are modes against the `graded` mass, which follow the mesh's grading and the materials' contrast. A quarter
+    are against the plain mass, and carry the error in the mean square.
+    """
+    size = mass.shape[0]
+    if size <= count:
+        return _orthonormal(np.eye(size), mass)
+    rng = np.random.default_rng(0)
+    blocks = []
+    for weights, number in ((mass, count // 4), (graded, count - count // 4)):
+        block = rng.normal(size=(size, number))
+        for _ in range(3):
+            block = np.linalg.qr(solve(weights @ block))[0]
+        blocks.append(block)
+    return _orthonormal(np.linalg.qr(np.hstack(blocks))[0], mass)
+
+
+def _orthonormal(basis: np.ndarray, mass: sparse.sparray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(basis.T @ (mass @ basis))
+    kept = values > 1e-12 * values.max(initial=0)
+    return basis @ vectors[:, kept] / np.sqrt(values[kept])
 
 
 class _Forms:
@@ -82,13 +134,16 @@ class _Forms:
     def _lumped(self, density: np.ndarray | float) -> sparse.dia_array:
         return sparse.diags_array(self.means.T @ (density * self.mesh.measures))
 
-    def _project(self, matrix: sparse.sparray, row: int, column: int) -> np.ndarray:
-        return (self.space.bases[row].T @ (matrix @ self.space.bases[column])).toarray()
+    def _project(self, matrix: sparse.sparray, row: int, column: int) -> sparse.csr_array:
+        return sparse.csr_array(self.space.bases[row].T @ (matrix @ self.space.bases[column]))
 
-    def mass(self, row: int) -> np.ndarray:
-        return self._project(self._lumped(1.0), row, row)
+    def mass(self, members: list[int], density: np.ndarray | float) -> sparse.csr_array:
+        return sparse.block_diag([self._project(self._lumped(density), row, row) for row in members], format="csr")
 
-    def operator(self, row: int, column: int) -> np.ndarray:
+    def laplacian(self, row: int, density: np.ndarray) -> sparse.csr_array:
+        return self._project(sum(self._form(slope, density, slope) for slope in self.slopes), row, row)
+
+    def operator(self, row: int, column: int) -> sparse.csr_array:
         problem, coefficients = self.problem, self.coefficients
         equations = [material.equations[row] for material in problem.materials]
         matrix = self._lumped(0.0)
@@ -117,22 +172,11 @@ class _Forms:
                 diagonal += hats(self.mesh, points.sites).T @ (np.maximum(density, 0) * points.weights)
         return sparse.diags_array(diagonal)
 
-    def schur(self, row: int, constrained: list[Modes]) -> np.ndarray:
-        """B K⁻¹ Bᵀ for a constraint B u = 0, plus a stabilising Laplacian, since equal-order B misses short waves."""
-        problem = self.problem
-        lengths = self.mesh.sizes * self.space.coarseness
-        stiffness = self.coefficients.stiffness(0.3 * lengths, problem.end)[row]
-        stabiliser = sum(self._form(slope, 0.1 * stiffness * lengths**2, slope) for slope in self.slopes)
-        total = self._project(stabiliser + self._lumped(1e-3 * stiffness), row, row)
-        sources = [material.equations[row].source for material in problem.materials]
-        for modes in constrained:
-            blocks = []
-            for column in modes.members:
-                matrix = self._lumped(0.0)
-                for slope, name in zip(self.slopes, gradient(problem.unknowns[column], self.mesh.dim), strict=True):
-                    factor = self.coefficients.per_cell([sympy.diff(source, name) for source in sources], signed=True)
-                    matrix = matrix + self._form(self.means, factor, slope)
-                blocks.append(self._project(matrix, row, column))
-            reach = np.hstack(blocks) @ modes.vectors
-            total += reach / modes.values @ reach.T
-        return total
+    def constraint(self, row: int, column: int) -> sparse.csr_array:
+        """B in a constraint B u = 0. Its stand-in is the Schur complement B K⁻¹ Bᵀ."""
+        sources = [material.equations[row].source for material in self.problem.materials]
+        matrix = self._lumped(0.0)
+        for slope, name in zip(self.slopes, gradient(self.problem.unknowns[column], self.mesh.dim), strict=True):
+            factor = self.coefficients.per_cell([sympy.diff(source, name) for source in sources], signed=True)
+            matrix = matrix + self._form(self.means, factor, slope)
+        return self._project(matrix, row, column)

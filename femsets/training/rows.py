@@ -94,46 +94,30 @@ class PointRows:
         return residual.ravel()
 
 
-Blocks = Mapping[tuple[int, int], Sequence[tuple[slice, Tensor, Tensor]]]
-"""A sparse matrix per formula in dense blocks. By (formula, chunk's start): points in the chunk, rows, entries."""
-
-
 @dataclass(frozen=True, eq=False)
 class WeakRows:
-    """`norm @ (r + constant)`, where r sums the blocks times the formulas at the quadrature points."""
+    """`constant` plus, for each part, its `matrix (formulas, n, rows)` contracted with its formulas' values."""
 
-    parts: Sequence[tuple[Points, Blocks]]
-    norm: Tensor
+    parts: Sequence[tuple[Points, Tensor]]
     constant: Tensor
 
     def __len__(self) -> int:
-        return len(self.norm)
-
-    def integrals(self, jacobian: Tensor | None = None) -> Tensor:
-        """r itself. Its Jacobian is added to `jacobian (functions, weights)`, if that is given."""
-        total = torch.zeros_like(self.constant)
-        for points, blocks in self.parts:
-            for span, values, tape in points.chunks(recording=jacobian is not None):
-                for index, value in enumerate(values):
-                    found = blocks[index, span.start]
-                    if jacobian is not None and value.requires_grad:
-                        gradients = jacobian.new_zeros(jacobian.shape[1], len(value))
-                        tape.gradients(value, points.field.starts, gradients)
-                        for columns, rows, entries in found:
-                            jacobian.index_add_(0, rows, entries @ gradients[:, columns].T)
-                        value = value.detach()
-                    for columns, rows, entries in found:
-                        total = total.index_add(0, rows, entries @ value[columns])
-        return total
+        return len(self.constant)
 
     def residual(self) -> Tensor:
-        return self.norm @ (self.integrals() + self.constant)
+        return sum((torch.tensordot(points.values(), matrix) for points, matrix in self.parts), self.constant)
 
     def linearize(self, out: Tensor) -> Tensor:
-        jacobian = out.new_zeros(len(self.constant), len(out))
-        integrals = self.integrals(jacobian)
-        out.addmm_(jacobian.T, self.norm.T)
-        return self.norm @ (integrals + self.constant)
+        residual = self.constant.clone()
+        for points, matrices in self.parts:
+            for span, values, tape in points.chunks(recording=True):
+                gradients = out.new_empty(len(out), span.stop - span.start)
+                for value, matrix in zip(values, matrices[:, span], strict=True):
+                    residual += value.detach() @ matrix
+                    if value.requires_grad:
+                        tape.gradients(value, points.field.starts, gradients.zero_())
+                        out += (matrix.T @ gradients.T).T
+        return residual
 
 
 def residual(rows: Sequence[Rows]) -> Tensor:

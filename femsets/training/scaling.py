@@ -21,7 +21,7 @@ class Scales:
     """Per unknown, the energy that its group's solution roughly has. Dividing by it makes the loss relative."""
 
 
-def find_scales(problem: Problem, space: Space, rules: list[Rule], load: np.ndarray) -> Scales:
+def find_scales(problem: Problem, space: Space, rules: list[Rule], load: np.ndarray, count: int) -> Scales:
     """Combine the range of the given values with the response K⁻¹r to the loads on a constant state."""
     low, high = _given_ranges(problem)
     level, spread = (low + high) / 2, np.ones(len(low))
@@ -31,9 +31,9 @@ def find_scales(problem: Problem, space: Space, rules: list[Rule], load: np.ndar
     means, shares = hats(problem.mesh, centroids.sites), centroids.weights / centroids.weights.sum()
     energies = np.ones(len(low))
     base = level.copy()
-    for _ in range(1 if problem.linear else 6):
+    for remaining in range(0 if problem.linear else 3, -1, -1):
         coefficients = Coefficients(problem, level.copy(), spread.copy())
-        groups = find_modes(coefficients, space)
+        groups = find_modes(coefficients, space, count // 4 if remaining else count)
         smooth = coefficients.stiffness(coefficients.length / 2, problem.end) @ problem.mesh.measures
         loads = [-load - _residual(problem, rules, space, base, time) for time in _times(problem)]
         for modes in groups:

@@ -12,14 +12,15 @@ from femsets.mesh.simplex import barycentric_gradients, to_barycentric
 from femsets.physics import Problem
 from femsets.sampling.patches import spread_out
 
+_MOST_HATS = {1: 100_000, 2: 20_000, 3: 8_000}
+_BROAD_FUNCTIONS = 3_000
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
     """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where that unknown's value is given."""
 
     bases: tuple[sparse.csr_array, ...]
-    coarseness: float
-    """The spacing of the functions, in cell sizes."""
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -39,21 +40,21 @@ def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
     return sparse.csr_array(layout, shape=(len(sites), len(mesh.points)))
 
 
-def build_space(problem: Problem, budget: int) -> Space:
-    """About `budget` functions at most, over all the unknowns."""
+def build_space(problem: Problem) -> Space:
+    """The hats, where a matrix over them factorises in a second or so. Otherwise, broader functions."""
     mesh = problem.mesh
     held = [_held_vertices(problem, unknown) for unknown in problem.unknowns]
-    if sum((~fixed).sum() for fixed in held) <= budget:
+    if sum((~fixed).sum() for fixed in held) <= _MOST_HATS[mesh.dim]:
         every = sparse.eye_array(len(mesh.points), format="csc")
-        return Space(tuple(sparse.csr_array(every[:, ~fixed]) for fixed in held), 1.0)
+        return Space(tuple(sparse.csr_array(every[:, ~fixed]) for fixed in held))
 
-    count = max(budget // len(held) // (mesh.dim + 1), 2**mesh.dim + 1)
+    count = max(_BROAD_FUNCTIONS // len(held) // (mesh.dim + 1), 2**mesh.dim + 1)
     functions, reach = _partition_of_unity(mesh.points, count)
     bases = []
     for fixed in held:
         distance = KDTree(mesh.points[fixed]).query(mesh.points)[0] if fixed.any() else reach
         bases.append(sparse.csr_array(sparse.diags_array(np.minimum(2 * distance / reach, 1)) @ functions))
-    return Space(tuple(bases), max(len(mesh.points) / functions.shape[1], 1) ** (1 / mesh.dim))
+    return Space(tuple(bases))
 
 
 def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:

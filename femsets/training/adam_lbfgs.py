@@ -1,0 +1,41 @@
+"""The usual recipe for a PINN: Adam, then L-BFGS with a strong-Wolfe line search."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from femsets.training.field import NetworkField
+from femsets.training.rows import Rows, residual
+
+ADAM_STEPS = 100
+_STEPS_PER_SAMPLE = 25
+
+
+class AdamLBFGS:
+    """A step of L-BFGS is up to 20 inner iterations. It needs a fixed objective, so it keeps a sample for a while."""
+
+    def __init__(self, field: NetworkField) -> None:
+        self.parameters = field.parameters
+        self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=1e-3)
+        self.steps = 0
+        self.rows: Sequence[Rows] = ()
+        self.scale = 1.0
+
+    def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
+        if self.steps < ADAM_STEPS:
+            self.rows = draw()
+        elif (self.steps - ADAM_STEPS) % _STEPS_PER_SAMPLE == 0:
+            self.rows = draw()
+            self.optimizer = torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
+            # torch's tolerances are absolute, and would stop it early on a small loss.
+            with torch.no_grad():
+                self.scale = 1e3 / (float(residual(self.rows).square().sum()) or 1)
+        self.optimizer.step(self._closure)  # type: ignore[arg-type]
+        self.steps += 1
+
+    def _closure(self) -> Tensor:
+        self.optimizer.zero_grad()
+        loss = residual(self.rows).square().sum() * self.scale
+        loss.backward()
+        return loss.detach()

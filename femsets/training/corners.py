@@ -1,0 +1,98 @@
+"""Where the mesh and its conditions say that the solution is singular: corners in 2D, and edges in 3D."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from femsets.mesh import facet_points
+from femsets.physics import Problem, evaluate
+from femsets.training.segments import Segment, segments
+
+_FREE, _HELD, _JOINED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Ridges:
+    """Vertices (2D) or edges (3D) at which two facets of one material's boundary meet and the solution is singular."""
+
+    vertices: np.ndarray
+    """`(k, d − 1)`"""
+    points: np.ndarray
+    """`(k, d)` the middle of each."""
+    inward: np.ndarray
+    """`(k, d)` the unit bisector, pointing into the material."""
+    angles: np.ndarray
+    """`(k,)` the angle that the material fills."""
+    exponents: np.ndarray
+    """`(k,)` a first guess of λ, where the solution goes as distance^λ."""
+    sizes: np.ndarray
+    """`(k,)` the size of a cell there."""
+
+
+def singular_ridges(problem: Problem, material: int) -> Ridges:
+    """Re-entrant corners, changes between a given value and a given flux, jumps in a value, and interfaces' corners."""
+    mesh, dim = problem.mesh, problem.mesh.dim
+    around = [s for s in segments(problem) if s.materials.count(material) == 1]
+    facets = np.concatenate([segment.facets for segment in around])
+    owners = np.repeat(np.arange(len(around)), [len(segment.facets) for segment in around])
+
+    # Each facet has d ridges. Keep those that exactly two facets share.
+    local = np.array(list(combinations(range(dim), dim - 1)))
+    vertices = np.sort(mesh.facets[facets][:, local], axis=2).reshape(-1, dim - 1)
+    _, labels, counts = np.unique(vertices, axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(labels.ravel(), kind="stable")
+    pairs = order[counts[labels.ravel()[order]] == 2]
+
+    facet = facets[pairs // dim]
+    where = np.eye(dim)[local].mean(1)[pairs % dim]
+    points = facet_points(mesh, facet, where)
+    assert points.normals is not None
+    outward = points.normals * np.where(problem.material_of[points.sites.cells] == material, 1, -1)[:, None]
+    along = mesh.points[mesh.facets[facet]].mean(1) - mesh.points[vertices[pairs]].mean(1)
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    (n1, n2), (t1, t2) = (outward[::2], outward[1::2]), (along[::2], along[1::2])
+    convex = np.where((n1 * t2 + n2 * t1).sum(1) < -1e-9, 1, -1)
+    angles = np.pi - convex * np.arccos(np.clip((n1 * n2).sum(1), -1, 1))
+    inward = convex[:, None] * (t1 + t2) * (angles > 1.8 * np.pi)[:, None] - (n1 + n2)
+    inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-300
+
+    middles, sides = points.sites.points[::2], owners[pairs // dim].reshape(-1, 2)
+    exponents = np.full(len(angles), np.inf)
+    for first, second in np.unique(sides, axis=0):
+        rows = (sides == (first, second)).all(1)
+        exponents[rows] = _exponents(problem, around[first], around[second], angles[rows], middles[rows])
+    kept = exponents < 1
+    sizes = mesh.sizes[points.sites.cells[::2]]
+    return Ridges(*(array[kept] for array in (vertices[pairs[::2]], middles, inward, angles, exponents, sizes)))
+
+
+def _exponents(problem: Problem, first: Segment, second: Segment, angles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Laplace's exponents, π/ω between like conditions and π/2ω between unlike ones. Infinite where nothing is rough."""
+
+    def kind(segment: Segment, unknown: str) -> int:
+        return _JOINED if len(segment.materials) == 2 else _HELD if unknown in segment.values else _FREE
+
+    # The corners of a polygon that stands for a circle turn by up to 30°, and are too weak and too many to model.
+    found = np.where(angles > np.radians(220), np.pi / angles, np.inf)
+    for unknown in problem.unknowns:
+        kinds = {kind(first, unknown), kind(second, unknown)}
+        if kinds == {_JOINED}:
+            turns = (np.abs(angles - np.pi) > np.radians(40)) | (set(first.materials) != set(second.materials))
+            found = np.minimum(found, np.where(turns, 0.7, np.inf))
+        elif _JOINED in kinds:
+            found = np.minimum(found, np.where(angles > np.radians(100), 0.7, np.inf))
+        elif kinds == {_FREE, _HELD} and not _is_mirror(problem, first if unknown in first.values else second):
+            # At a right angle λ is 1, but unless the data agree the solution still has a term r log r.
+            found = np.minimum(found, np.where(angles > np.radians(60), np.minimum(np.pi / 2 / angles, 0.85), np.inf))
+        elif kinds == {_HELD} and first is not second:
+            state = problem.state(points, time=problem.end)
+            with np.errstate(all="ignore"):
+                a, b = evaluate([first.values[unknown], second.values[unknown]], state)
+            found = np.where(np.abs(a - b) > 1e-9 * (1 + np.abs(a) + np.abs(b)), 0.02, found)
+    return found
+
+
+def _is_mirror(problem: Problem, segment: Segment) -> bool:
+    """Whether only some components of a vector are held, as on a plane of symmetry, across which all is smooth."""
+    return any(0 < len(set(names) & set(segment.values)) < len(names) for names in problem.groups.values())

@@ -1,0 +1,56 @@
+"""When to check, when to settle and when to stop."""
+
+from dataclasses import dataclass, field
+
+from femsets.case.settings import TrainingSettings
+
+DEFAULT_SECONDS = 60.0
+_SETTLING_SHARE = 0.15
+_SETTLING_STEPS = 24
+_PATIENCE = 150
+_NEGLIGIBLE = 1e-18
+
+
+@dataclass
+class Schedule:
+    """A budget of steps or seconds, cut short once the loss stops falling.
+
+    Given `steps`, the clock can stop a run but never shapes it, so that the run is repeatable.
+    """
+
+    settings: TrainingSettings
+    history: list[dict[str, float]] = field(default_factory=list)
+    converged_at: int | None = None
+
+    @property
+    def seconds(self) -> float | None:
+        return self.settings.seconds or (None if self.settings.steps else DEFAULT_SECONDS)
+
+    def spent(self, step: int, seconds: float) -> float:
+        """The fraction of the budget that is used."""
+        return step / self.settings.steps if self.settings.steps else seconds / (self.seconds or DEFAULT_SECONDS)
+
+    def settling(self, step: int, seconds: float) -> float:
+        """0 for most of a run, then rising to 1 at its end."""
+        late = (self.spent(step, seconds) - 1) / _SETTLING_SHARE + 1
+        since = 0 if self.converged_at is None else (step - self.converged_at) / _SETTLING_STEPS
+        return min(max(late, since, 0), 1)
+
+    def checks(self, step: int, seconds: float) -> bool:
+        return step % (3 if self.settling(step, seconds) > 0.5 else 10) == 0
+
+    def record(self, step: int, seconds: float, loss: float) -> None:
+        """Note a check. A run has converged when its second half, and at least `_PATIENCE` steps, gained under 10%."""
+        self.history.append({"step": step, "seconds": seconds, "loss": loss})
+        earlier = [entry["loss"] for entry in self.history if entry["step"] <= min(step / 2, step - _PATIENCE)]
+        stalled = bool(earlier) and min(entry["loss"] for entry in self.history) > 0.9 * min(earlier)
+        if self.converged_at is None and (stalled or loss <= _NEGLIGIBLE * self.history[0]["loss"]):
+            self.converged_at = step
+
+    def stop(self, step: int, seconds: float) -> str | None:
+        """Why to stop rather than start a step that would end at `seconds`, if there is a reason."""
+        if self.converged_at is not None and step >= self.converged_at + _SETTLING_STEPS:
+            return "converged"
+        if self.settings.steps and step >= self.settings.steps:
+            return "steps"
+        return "time" if self.seconds and step and seconds >= self.seconds else None

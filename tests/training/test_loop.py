@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from femsets.case import load_case
+from femsets.case.settings import TrainingSettings
+from femsets.errors import InputError
+from femsets.fem import solve_fem
+from femsets.mesh import cell_quadrature
+from femsets.training import NetworkField, train
+from femsets.training.schedule import Schedule
+from femsets.validation import compare
+
+CASES = Path(__file__).parents[2] / "cases"
+FIN = """
+parameters = { metre = 1, zero = 0 }
+mesh = { box = [[0, 0], [0.04, 0.01]], cells = [8, 3] }
+physics = { kind = "heat", conductivity = "20 / metre" }
+boundary.xmin.heat_flux = "1e4 / metre^2"
+boundary.ymax.convection = { coefficient = "300 / metre^2", ambient = "20 + zero" }
+network.width = 6
+training.steps = 25
+"""
+
+
+def trained(case):
+    return train(case.problem, case.network, case.training, progress=False)
+
+
+def error(case, field):
+    errors = compare(case.problem, field, solve_fem(case.problem, accuracy=1e-4).field, case.exact).errors
+    return errors[case.problem.unknowns[0]]["relative_to_spread"]
+
+
+def test_millimetres_and_kelvin_train_like_metres_and_celsius(case_from):
+    scaled = {"mesh.scale": 1000, "parameters.metre": 1000, "parameters.zero": 273.15}
+    errors = [error(case, trained(case).field) for case in (case_from(FIN), case_from(FIN, scaled))]
+    assert errors[0] < 2e-3
+    assert errors[1] == pytest.approx(errors[0], rel=0.5)
+
+
+def test_a_re_entrant_corner_is_resolved():
+    case = load_case(CASES / "l-shape.toml", {"training.steps": 30, "training.seconds": 1e6, "network.width": 8})
+    assert error(case, trained(case).field) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"training.loss": "paper", "training.sampler": "proportional", "training.steps": 10},
+        {"training.optimizer": "adam-lbfgs", "training.steps": 104},
+        {"network.model": "pinn", "training.steps": 10},
+    ],
+)
+def test_every_method_lowers_its_loss(case_from, overrides):
+    history = trained(case_from(FIN, overrides)).history
+    assert history[-1]["loss"] < 0.1 * history[0]["loss"]
+
+
+def test_a_seed_and_a_step_count_fix_the_weights(case_from):
+    weights = [trained(case_from(FIN, {"training.steps": 3, "training.seed": k})).field.weights() for k in (0, 0, 1)]
+    assert torch.equal(weights[0], weights[1])
+    assert not torch.equal(weights[0], weights[2])
+
+
+def test_a_prediction_does_not_depend_on_the_other_points_asked(case_from, tmp_path):
+    case = case_from(FIN, {"training.steps": 3})
+    field, sites = trained(case).field, cell_quadrature(case.mesh, 4).sites
+    some = np.array([200, 3, 77])
+    for together, alone in zip(field(sites), field(sites[some]), strict=True):
+        np.testing.assert_allclose(together[some], alone, rtol=1e-12)
+
+    field.save(tmp_path / "weights")
+    np.testing.assert_array_equal(NetworkField.load(tmp_path / "weights", case.problem)(sites)[0], field(sites)[0])
+    (tmp_path / "weights").write_bytes(b"damaged")
+    with pytest.raises(InputError, match="cannot be read"):
+        NetworkField.load(tmp_path / "weights", case.problem)
+
+
+@pytest.mark.parametrize(("decay", "reason"), [(1.0, "converged"), (0.99, "steps")])
+def test_training_stops_when_the_loss_stops_falling(decay, reason):
+    schedule, step = Schedule(TrainingSettings(steps=1000)), 0
+    while not (stopped := schedule.stop(step, 0.0)):
+        schedule.record(step, 0.0, 1e-3 * decay**step)
+        step += 1
+    assert stopped == reason
+    assert schedule.settling(step, 0.0) == 1

@@ -1,0 +1,116 @@
+"""Each case here has a known solution, which must zero every row and nothing else may."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy
+import torch
+
+from femsets.physics import evaluate, symbol
+from femsets.training import rows as stacked
+from femsets.training.loss import Checker
+
+CASES = {
+    "reaction, value, flux and the default": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [4, 3] }
+        physics = { kind = "poisson", diffusion = "1 + x", reaction = 2, source = "2*x^2 - 2 - 4*x" }
+        boundary.xmin.value = 0
+        boundary.xmax.flux = 12
+        exact.u = "x^2"
+        """,
+    "convection and radiation in 3D": """
+        mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = [2, 2, 2] }
+        physics = { kind = "heat", conductivity = "temperature / 100", source = -100 }
+        boundary.xmin.temperature = 300
+        exact.temperature = "300 + 100*x"
+        [boundary.xmax]
+        heat_flux = "400 + 5*(400 - 350) + 0.5*5.670374419e-8*(400^4 - 200^4)"
+        convection = { coefficient = 5, ambient = 350 }
+        radiation = { emissivity = 0.5, ambient = 200 }
+        """,
+    "an interface": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [4, 2] }
+        physics = { kind = "poisson" }
+        region.stiff = { where = "x > 1", diffusion = 1000 }
+        boundary.xmin.value = 0
+        boundary.xmax.flux = 1
+        exact.u = "where(x < 1, x, 1 + (x - 1)/1000)"
+        """,
+    "a mesh too fine for Gauss points and hats": """
+        mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = [21, 21, 21] }
+        physics = { kind = "poisson", source = "-6*x" }
+        boundary.xmin.value = 0
+        boundary.xmax.flux = 3
+        exact.u = "x^3"
+        """,
+}
+
+
+class Exact(torch.nn.Module):
+    """Stands in for a network, and gives the jets of known expressions."""
+
+    def __init__(self, field, expressions):
+        super().__init__()
+        self.unused = torch.nn.Parameter(torch.zeros(1, dtype=torch.float64))
+        self.units, self.expressions = field.units, expressions
+        self.names = [*"xyz"[: field.shape.dim], "t"][: field.shape.coordinates]
+
+    def forward(self, sets, tape):
+        units, orders = self.units, tape.orders
+        # Pulled a hair toward its companions, a point on an interface is on its own side.
+        inputs = sets.inputs[: len(self.names)] + 1e-13 * sets.offsets.mean(0)
+        state = {name: inputs[k] * units.half[k] + units.centre[k] for k, name in enumerate(self.names)}
+
+        def along(term, axis):
+            return sympy.diff(term, symbol(self.names[axis])) * units.half[axis]
+
+        jets = []
+        for expression, level, spread in zip(self.expressions, units.level, units.spread, strict=True):
+            value = (expression - level) / spread
+            channels = [value, *(along(value, axis) for axis in range(orders.first))]
+            channels += [sum(along(along(value, a), b) for a, b in pairs) for pairs in orders.second]
+            jets.append(torch.stack(evaluate(channels, state, torch)))
+        return torch.stack(jets)
+
+
+def squares(loss, expressions):
+    """The loss of each block of rows, and of a check, with the network replaced by the expressions."""
+    field = replace(loss.field, network=Exact(loss.field, expressions))
+    weak = loss.weak and tuple(replace(form, field=field) for form in loss.weak)
+    loss, rng = replace(loss, field=field, weak=weak), np.random.default_rng(0)
+    check = Checker(loss, rng)()
+    return [float(rows.residual().square().sum()) for rows in loss.draw(rng, check)] + [check.loss]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_exact_solution_zeroes_every_kind_of_row(name, case_from, loss_of):
+    case = case_from(CASES[name])
+    loss, exact = loss_of(case), [case.exact[unknown] for unknown in case.problem.unknowns]
+    assert max(squares(loss, exact)) < 1e-16
+    bump = sympy.exp(symbol("x") + 2 * symbol("y") + 3 * symbol("z") * (case.mesh.dim == 3) - 1)
+    bump = bump.subs(symbol("y"), symbol("y") * (case.mesh.dim > 1))
+    assert min(squares(loss, [term + bump * (k + 1) for k, term in enumerate(exact)])) > 1e-10
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "too fine" not in name])
+def test_the_jacobian_equals_autograds_and_finite_differences(name, case_from, loss_of):
+    loss, rng = loss_of(case_from(CASES[name], {"network.width": 5})), np.random.default_rng(0)
+    field = loss.field
+    weights = field.weights() + field.tensor(rng.normal(size=len(field.weights()))) / 20
+    field.assign(weights)
+    rows = loss.draw(rng, Checker(loss, rng)())
+    transposed = weights.new_empty(len(weights), sum(map(len, rows)))
+    residual = stacked.linearize(rows, transposed)
+    torch.testing.assert_close(residual, stacked.residual(rows).detach())
+
+    direction = field.tensor(rng.normal(size=len(residual)))
+    gradients = torch.autograd.grad(stacked.residual(rows) @ direction, field.parameters)
+    expected = torch.cat([gradient.ravel() for gradient in gradients])
+    assert (transposed @ direction - expected).norm() < 1e-12 * expected.norm()
+
+    step, ends = field.tensor(rng.normal(size=len(weights))) * 1e-6, []
+    for sign in (1, -1):
+        field.assign(weights + sign * step)
+        ends.append(stacked.residual(rows).detach())
+    assert ((ends[0] - ends[1]) / 2 - step @ transposed).norm() < 1e-6 * (step @ transposed).norm()

@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from femsets.case import load_case
+from femsets.training.wedges import find_wedges
+
+CASES = Path(__file__).parents[2] / "cases"
+
+
+def wedges(name):
+    problem = load_case(CASES / f"{name}.toml").problem
+    return find_wedges(problem, np.zeros(problem.mesh.dim), 1.0, 20)
+
+
+def across(wedge, point):
+    return (wedge.quadrics @ [*point, 1] @ [*point, 1])[:2]
+
+
+def test_a_smooth_problem_has_none():
+    assert wedges("perforated-plate") == []
+
+
+def test_a_re_entrant_corner_has_its_exponent_and_bisector():
+    (wedge,) = wedges("l-shape")
+    assert wedge.exponent == pytest.approx(2 / 3)
+    assert across(wedge, [0, 0]) == pytest.approx([0, 0], abs=1e-12)
+    xi, eta = across(wedge, [-0.5, 0.5])
+    assert xi > 0
+    assert eta == pytest.approx(0, abs=1e-9)
+
+
+def test_the_root_of_each_pin_is_one_circle():
+    found = wedges("heat-sink")
+    assert [wedge.exponent for wedge in found] == pytest.approx([2 / 3] * 4, abs=0.01)
+    mesh = load_case(CASES / "heat-sink.toml").mesh
+    for wedge in found:
+        on_edge = mesh.points[[np.hypot(*across(wedge, point)) < 1e-6 for point in mesh.points]]
+        assert on_edge[:, 2] == pytest.approx(0.005)
+        assert np.linalg.norm(on_edge - on_edge.mean(0), axis=1) == pytest.approx(0.004, rel=1e-3)
