@@ -1,7 +1,9 @@
 """The domain: meshes, their readers, curved cells, quadrature, point location and refinement."""
 
 from femsets.mesh.box import box
+from femsets.mesh.limits import MAX_CELLS
 from femsets.mesh.mesh import Mesh
+from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import Quadrature, cell_points, cell_quadrature, facet_points, facet_quadrature
 from femsets.mesh.reading import read_mesh
 from femsets.mesh.refinement import CHILDREN
@@ -9,11 +11,14 @@ from femsets.mesh.rules import simplex_rule
 from femsets.mesh.simplex import EDGES
 from femsets.mesh.sites import Sites
 from femsets.mesh.storage import load_mesh, save_mesh
+from femsets.mesh.writing import write_mesh
 
 __all__ = [
     "CHILDREN",
     "EDGES",
+    "MAX_CELLS",
     "Mesh",
+    "OriginalCells",
     "Quadrature",
     "Sites",
     "box",
@@ -25,4 +30,5 @@ __all__ = [
     "read_mesh",
     "save_mesh",
     "simplex_rule",
+    "write_mesh",
 ]

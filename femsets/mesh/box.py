@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import permutations
+from math import factorial, prod
 
 import numpy as np
 
 from femsets.errors import InputError
+from femsets.mesh.limits import check_cell_count
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.simplex import MIRROR
 
@@ -51,4 +53,5 @@ def _checked(
         raise InputError(
             f"cells = {cells} does not fit the box. Give one positive whole number per axis, such as {[10] * len(low)}."
         )
+    check_cell_count(prod(counts.tolist()) * factorial(len(low)))
     return low, high, counts

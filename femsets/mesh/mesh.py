@@ -10,6 +10,7 @@ import numpy as np
 
 from femsets.mesh import simplex
 from femsets.mesh.location import Locator
+from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import cell_quadrature, facet_quadrature
 from femsets.mesh.refinement import refine
 from femsets.mesh.simplex import EDGES, ENTITIES, SIDES, chunks
@@ -26,6 +27,10 @@ class Mesh:
     cells: (nc, d + 1) vertex ids, positively oriented.
     midpoints: (nc, n_edges, d) mid-edge nodes in the order of `EDGES[d]`, or None when every cell is straight.
     regions, boundaries: cell ids and facet ids by name. Groups may overlap, and a boundary may lie inside.
+    region_aliases, boundary_aliases: the name of each named group, by the number (as text) that its file gave it.
+    parents: (nc,) the cell of `original` that each simplex is part of.
+    original: the file's own cells. It and `parents` are None when the file's cells are the simplices themselves.
+    notes: sentences that say what reading the file changed or left out.
     """
 
     points: np.ndarray
@@ -33,6 +38,11 @@ class Mesh:
     midpoints: np.ndarray | None = None
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
     boundaries: Mapping[str, np.ndarray] = field(default_factory=dict)
+    region_aliases: Mapping[str, str] = field(default_factory=dict)
+    boundary_aliases: Mapping[str, str] = field(default_factory=dict)
+    parents: np.ndarray | None = None
+    original: OriginalCells | None = None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def dim(self) -> int:

@@ -41,7 +41,10 @@ def refine(mesh: Mesh) -> Mesh:
         midpoints += (inherited @ mesh.bulges).reshape(midpoints.shape)
     regions = {name: (ids[:, None] * 2**dim + np.arange(2**dim)).ravel() for name, ids in mesh.regions.items()}
     boundaries: dict[str, np.ndarray] = {}
-    fine = replace(mesh, points=points, cells=cells, midpoints=midpoints, regions=regions, boundaries=boundaries)
+    parents = None if mesh.parents is None else np.repeat(mesh.parents, 2**dim)
+    fine = replace(
+        mesh, points=points, cells=cells, midpoints=midpoints, regions=regions, boundaries=boundaries, parents=parents
+    )
     # Filled in place, so that the facet numbering that this takes stays cached on the mesh returned.
     for name, facets in mesh.boundaries.items():
         children, sides = _child_sides(dim)[mesh.facet_sides[facets, 0]].transpose(2, 0, 1)

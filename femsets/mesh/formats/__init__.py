@@ -9,7 +9,9 @@ from femsets.mesh.formats._msh import read_msh
 from femsets.mesh.raw import RawMesh
 
 READERS: dict[str, Callable[[Path], RawMesh]] = {".msh": read_msh}
-MESHERS: dict[str, Callable[[Path, float | None], RawMesh]] = {".geo": mesh_geometry}
+MESHERS: dict[str, Callable[[Path, float | None], RawMesh]] = dict.fromkeys(
+    (".geo", ".step", ".stp", ".brep"), mesh_geometry
+)
 
 
 def read_raw(path: Path, size: float | None) -> RawMesh:
