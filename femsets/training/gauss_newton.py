@@ -10,10 +10,10 @@ from femsets.training import rows as stacked
 from femsets.training.field import NetworkField
 from femsets.training.rows import Rows
 
-MOMENTUM = 0.9
+MOMENTUM = 0.7
 FLOOR = 0.1
 ENDF = 30
-CORR = 1
+CORR = 2
 
 
 def gram(matrix: Tensor, block: int = 256) -> Tensor:

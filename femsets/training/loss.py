@@ -14,9 +14,9 @@ from femsets.training.scaling import Scales
 from femsets.training.strong import Density, Kind, Term
 from femsets.training.weak import WeakForm
 
-ELL = 0.3
-VALUE = 9.0
-FLUX = 0.4
+ELL = 0.2
+VALUE = 5.0
+FLUX = 0.3
 FACETS = 0.35
 ADAPT = 0.5
 CHECK = 4

@@ -18,8 +18,8 @@ from femsets.training.weak import WeakForm
 from femsets.training.wedges import find_wedges
 
 WEDGES = 12
-WIDTH, DEPTH, BUMPS, WAVES, FREQ = 16, 3, 24, 4, 1.0
-ROWS, TESTS, QUAD = 1500, 64, 2400
+WIDTH, DEPTH, BUMPS, WAVES, FREQ = 14, 3, 20, 4, 1.0
+ROWS, TESTS, QUAD = 1200, 64, 2400
 RLO, RHI, FAVOUR = 1, 8, 0.0
 
 

@@ -88,8 +88,7 @@ def test_the_exact_solution_zeroes_every_kind_of_row(name, case_from, loss_of):
     case = case_from(CASES[name])
     loss, exact = loss_of(case), [case.exact[unknown] for unknown in case.problem.unknowns]
     assert max(squares(loss, exact)) < 1e-16
-    bump = sympy.exp(symbol("x") + 2 * symbol("y") + 3 * symbol("z") * (case.mesh.dim == 3) - 1)
-    bump = bump.subs(symbol("y"), symbol("y") * (case.mesh.dim > 1))
+    bump = sympy.exp(sum(k * symbol(axis) for k, axis in enumerate("xyz"[: case.mesh.dim], 1)) - 1)
     assert min(squares(loss, [term + bump * (k + 1) for k, term in enumerate(exact)])) > 1e-10
 
 
