@@ -14,11 +14,21 @@ class Table(BaseModel):
 class NetworkSettings(Table):
     """The network's kind and sizes. A size left out is chosen from the problem."""
 
-    model: Literal["setpinn", "pinn"] = "setpinn"
+    model: Literal["setpinn", "pinn", "fls", "qres", "pinnsformer", "ropinn"] = "setpinn"
+    preset: Literal["paper"] | None = None
     width: int | None = Field(None, ge=2, le=1024)
     depth: int | None = Field(None, ge=1, le=16)
+    blocks: int = Field(1, ge=1, le=16)
     heads: int = Field(2, ge=1, le=32)
     set_size: int = Field(4, ge=1, le=256)
+
+
+class Weights(Table):
+    """Factors on the loss's own weights: the paper's λ."""
+
+    equation: float = Field(1, gt=0)
+    boundary: float = Field(1, gt=0)
+    initial: float = Field(1, gt=0)
 
 
 class TrainingSettings(Table):
@@ -29,4 +39,14 @@ class TrainingSettings(Table):
     seed: int = Field(0, ge=0, lt=2**63)
     optimizer: Literal["gauss-newton", "adam-lbfgs"] = "gauss-newton"
     loss: Literal["hybrid", "paper"] = "hybrid"
-    sampler: Literal["element", "proportional"] = "element"
+    sampler: Literal["element", "proportional", "uniform", "lhs", "rad"] = "element"
+    points: int | None = Field(None, ge=8, le=100_000)
+    weights: Weights = Weights()
+
+    def under(self, network: NetworkSettings) -> "TrainingSettings":
+        """These settings, with the network's preset filling in the keys that were left out."""
+        if network.preset is None:
+            return self
+        sampler = "proportional" if network.model == "setpinn" else "uniform"
+        paper = {"optimizer": "adam-lbfgs", "loss": "paper", "sampler": sampler, "points": 2500, "steps": 2100}
+        return self.model_copy(update={key: paper[key] for key in paper.keys() - self.model_fields_set})

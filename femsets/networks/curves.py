@@ -6,7 +6,7 @@ from torch import Tensor
 
 def tanh(x: Tensor, order: int) -> list[Tensor]:
     # torch's float64 tanh is several times slower than its sigmoid on some processors.
-    f = [torch.sigmoid(2 * x).mul_(2).sub_(1)]
+    f = [(2 * torch.sigmoid(2 * x)).sub_(1)]
     if order >= 1:
         f.append((f[0] * f[0]).neg_().add_(1))
     if order >= 2:
@@ -14,6 +14,11 @@ def tanh(x: Tensor, order: int) -> list[Tensor]:
     if order >= 3:
         f.append((f[1] * -6).add_(4).mul_(f[1]))
     return f
+
+
+def sigmoid(x: Tensor, order: int) -> list[Tensor]:
+    value, *derivatives = tanh(x / 2, order)
+    return [(value + 1) / 2, *(derivative / 2 ** (k + 2) for k, derivative in enumerate(derivatives))]
 
 
 def sine(x: Tensor, order: int) -> list[Tensor]:

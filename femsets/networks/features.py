@@ -16,6 +16,7 @@ class Shape:
     """Everything that fixes the sizes of a network's tensors."""
 
     model: str
+    preset: str | None
     dim: int
     """Space dimensions."""
     coordinates: int
@@ -26,6 +27,7 @@ class Shape:
     regions: int
     width: int
     depth: int
+    blocks: int
     heads: int
     set_size: int
     bumps: int
@@ -38,13 +40,13 @@ class Start:
     """Where the features start, in scaled coordinates."""
 
     centres: Tensor
-    """`(bumps, dim)`"""
+    """`(bumps, coordinates)`"""
     radii: Tensor
     """`(bumps,)`"""
     boxes: Tensor
     """`(regions, 2, dim)` the centre and half-width of each material."""
-    frequencies: Tensor
-    """`(inputs,)` the deviation of the waves' wave numbers along each input."""
+    waves: Tensor
+    """`(waves, inputs)` wave numbers."""
     gains: Tensor
     """`(regions, outputs)` how much each output varies in each material."""
     quadrics: Tensor
@@ -60,10 +62,10 @@ class Start:
     def blank(cls, shape: Shape) -> "Start":
         """A start of the right sizes, for a network whose weights are about to be loaded."""
         sizes = (
-            (shape.bumps, shape.dim),
+            (shape.bumps, shape.coordinates),
             (shape.bumps,),
             (shape.regions, 2, shape.dim),
-            (shape.inputs,),
+            (shape.waves, shape.inputs),
             (shape.regions, shape.outputs),
             (shape.wedges, 3, shape.dim + 1, shape.dim + 1),
             *[(shape.wedges,)] * 3,
@@ -82,9 +84,9 @@ class Features(nn.Module):
         self.dim = shape.dim
         self.regions = shape.regions if shape.regions > 1 else 0
         self.size = shape.inputs + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
-        self.waves = Linear(shape.inputs, shape.waves, generator, gain=shape.inputs**0.5)
+        self.waves = Linear(shape.inputs, shape.waves, generator)
         with torch.no_grad():
-            self.waves.weight.mul_(start.frequencies)
+            self.waves.weight.copy_(start.waves)
             self.waves.bias.uniform_(-math.pi, math.pi, generator=generator)
         # A centre is measured in its starting radius, so that damping treats small and large bumps alike.
         self.centres = nn.Parameter(start.centres / start.radii[:, None])
@@ -101,13 +103,11 @@ class Features(nn.Module):
 
     def _bumps(self, sets: Sets, tape: Tape) -> Tensor:
         orders, radii = tape.orders, self.radii[:, None, None]
-        away = sets.inputs[: self.dim] - tape.per_point(self.centres, len(sets)) * radii
+        away = sets.inputs[: self.centres.shape[1]] - tape.per_point(self.centres, len(sets)) * radii
         curvature = torch.exp(tape.per_point(self.sharpness, len(sets))).unsqueeze(1) * (2 / radii**2)
         slope = away * curvature
-        channels = [1 + (slope * away).sum(1, keepdim=True) / 2]
-        if orders.first:
-            channels += [slope, slope.new_zeros(len(slope), orders.first - self.dim, len(sets))]
-        channels += [curvature * sum(a == b < self.dim for a, b in pairs) for pairs in orders.second]
+        channels = [1 + (slope * away).sum(1, keepdim=True) / 2, slope[:, : orders.first]]
+        channels += [curvature * sum(a == b for a, b in pairs) for pairs in orders.second]
         jet = compose(curves.log, torch.cat(channels, 1), orders)
         # Bring each bump to order one over the domain, whose scaled size is about 2.
         return shifted(jet / torch.log1p(1 / radii**2), -1.0)
@@ -134,11 +134,14 @@ class Head(nn.Module):
         super().__init__()
         self.regions = shape.regions
         self.linear = Linear(inputs, shape.regions * shape.outputs, generator, gain=0.01)
+        self.levels = Linear(shape.regions, shape.outputs, generator, gain=0.0) if shape.regions > 1 else None
         self.register_buffer("gains", start.gains.clone())
 
     def forward(self, jet: Tensor, sets: Sets, tape: Tape) -> Tensor:
         outputs = self.linear(jet, tape)
-        if self.regions == 1:
+        if not self.levels:
             return outputs
-        chosen = membership(sets, self.regions)[:, None, None] * self.gains[..., None, None]
-        return (outputs.unflatten(0, (self.regions, -1)) * chosen).sum(0)
+        inside = membership(sets, self.regions)
+        chosen = inside[:, None, None] * self.gains[..., None, None]
+        levels = self.levels(shifted(jet.new_zeros(self.regions, *jet.shape[1:]), inside), tape)
+        return (outputs.unflatten(0, (self.regions, -1)) * chosen).sum(0) + levels

@@ -64,7 +64,7 @@ def product(left: Tensor, right: Tensor, orders: Orders) -> Tensor:
 
 def compose(curve: Curve, jet: Tensor, orders: Orders) -> Tensor:
     """The chain rule: the jet of `curve` applied to each entry."""
-    if torch.is_grad_enabled() and jet.requires_grad:
+    if orders.first and torch.is_grad_enabled() and jet.requires_grad:
         return _Composition.apply(jet, curve, orders)
     return _chain(jet, curve(jet[..., :1, :], orders.highest), orders)[0]
 
@@ -110,8 +110,6 @@ class _Composition(torch.autograd.Function):
         jet, squares, slope, *higher = ctx.saved_tensors
         orders = ctx.orders
         result = adjoint * slope
-        if not orders.first:
-            return result, None, None
         x, out, bent = jet.unbind(-2), result.unbind(-2), (adjoint[..., 1:, :] * higher[0]).unbind(-2)
         for channel in range(1, orders.channels):
             out[0].addcmul_(bent[channel - 1], x[channel])

@@ -1,6 +1,7 @@
 """What every network is made of, and the tape that gives each point's gradient with respect to the weights."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor, nn
@@ -18,12 +19,21 @@ class Sets:
     """`(companions, coordinates, n)` from each point to the other members of its set, in space and time."""
     region: Tensor
     """`(n,)` the material of each point's element."""
+    whole: bool = False
+    """Whether each run of `companions + 1` points is one set, so that a network may pass it through only once."""
+
+    def among_themselves(self) -> "Sets":
+        """The same points, with each run of them as one set."""
+        size = len(self.offsets) + 1
+        runs = self.inputs[: self.offsets.shape[1]].unflatten(1, (-1, size))
+        offsets = torch.stack([(runs.roll(-k, 2) - runs).flatten(1) for k in range(size)])[1:]
+        return replace(self, offsets=offsets, whole=True)
 
     def __len__(self) -> int:
         return self.inputs.shape[-1]
 
     def __getitem__(self, points: slice) -> "Sets":
-        return Sets(self.inputs[:, points], self.offsets[..., points], self.region[points])
+        return Sets(self.inputs[:, points], self.offsets[..., points], self.region[points], self.whole)
 
 
 @dataclass
@@ -66,6 +76,10 @@ class Tape:
                 rows(owner.bias).add_(back[:, 0])
                 for a, b in zip(back.unsqueeze(1).unbind(2), forth.unbind(1), strict=True):
                     weight.addcmul_(a, b)
+
+
+Embed = Callable[[Sets, Tape], Tensor]
+"""What gives a body its input, for a body that needs it at other points too."""
 
 
 def _members(jet: Tensor) -> Tensor:

@@ -1,13 +1,14 @@
 """The SetPINN: a mixer, an attention set processor and a probe."""
 
+from itertools import zip_longest
+
 import torch
 from torch import Tensor, nn
 
 from femsets.networks import curves
-from femsets.networks.features import Features, Head, Shape, Start
-from femsets.networks.jets import compose, product, seed
-from femsets.networks.layers import Linear, Sets, Tape
-from femsets.networks.singular import Singularities
+from femsets.networks.features import Shape
+from femsets.networks.jets import compose, product
+from femsets.networks.layers import Embed, Linear, Sets, Tape
 
 
 class SetAttention(nn.Module):
@@ -37,25 +38,19 @@ class SetAttention(nn.Module):
 
 
 class SetPINN(nn.Module):
-    """Sets to jets `(outputs, channels, n)`. Without `attends` it is the pointwise network of the same build."""
+    """Feature jets to hidden jets: the mixer, then residual layers, each of the first `blocks` with attention."""
 
-    def __init__(self, shape: Shape, start: Start, generator: torch.Generator, attends: bool = True) -> None:
+    def __init__(self, inputs: int, shape: Shape, generator: torch.Generator) -> None:
         super().__init__()
-        self.features = Features(shape, start, generator)
-        self.mixer = Linear(self.features.size, shape.width, generator)
-        self.probe = nn.ModuleList(Linear(shape.width, shape.width, generator) for _ in range(shape.depth - 1))
-        self.head = Head(self.features.size + shape.width, shape, start, generator)
-        self.singularities = Singularities(shape, start, generator) if shape.wedges else None
-        self.attention = SetAttention(shape, generator) if attends else None
+        self.mixer = Linear(inputs, shape.width, generator)
+        self.attention = nn.ModuleList(SetAttention(shape, generator) for _ in range(shape.blocks))
+        layers = max(shape.depth + shape.blocks - 2, shape.blocks)
+        self.layers = nn.ModuleList(Linear(shape.width, shape.width, generator) for _ in range(layers))
 
-    def forward(self, sets: Sets, tape: Tape) -> Tensor:
-        features = self.features(sets, tape)
+    def forward(self, features: Tensor, embed: Embed, sets: Sets, tape: Tape) -> Tensor:
         jet = compose(curves.tanh, self.mixer(features, tape), tape.orders)
-        if self.attention:
-            jet = jet + self.attention(jet, sets, tape)
-        for layer in self.probe:
+        for attention, layer in zip_longest(self.attention, self.layers):
+            if attention:
+                jet = jet + attention(jet, sets, tape)
             jet = jet + compose(curves.tanh, layer(jet, tape), tape.orders)
-        outputs = self.head(torch.cat([features, jet]), sets, tape)
-        if self.singularities:
-            outputs = outputs + self.singularities(seed(sets.inputs, tape.orders), jet, sets, tape)
-        return outputs
+        return jet

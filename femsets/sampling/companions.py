@@ -1,31 +1,37 @@
 """The other members of a point's set.
 
 Every point, whether inside, on a boundary, at a quadrature node or asked for in a prediction, gets the same kind of
-companions. A network that could tell these sets apart would answer each kind differently.
+companions. A network that could tell these sets apart would answer each kind differently. With no generator every
+element takes the same fixed draw, so that an answer cannot depend on what else was asked.
 """
 
 import numpy as np
-from numpy.random import Generator, default_rng
+from numpy.random import Generator
 
 from femsets.mesh import Mesh, Sites
 from femsets.sampling.elements import barycentric
 
 
-def _draws(rng: Generator | None, companions: int, points: int) -> tuple[Generator, tuple[int, int]]:
-    """With no generator every cell takes the same fixed draw, so an answer cannot depend on what else was asked."""
-    return (rng, (companions, points)) if rng else (default_rng(0), (companions, 1))
-
-
 def space_offsets(mesh: Mesh, sites: Sites, companions: int, rng: Generator | None) -> np.ndarray:
     """`(companions, n, d)` from each site to uniform draws from its cell."""
-    reference = barycentric(*_draws(rng, companions, len(sites)), mesh.dim + 1)[..., 1:]
-    reference = np.broadcast_to(reference, (companions, len(sites), mesh.dim))
+    shape = (companions, len(sites))
+    where = barycentric(rng, shape, mesh.dim + 1) if rng else _balanced(companions, mesh.dim + 1)[:, None]
+    reference = np.broadcast_to(where[..., 1:], (*shape, mesh.dim))
     points = mesh.map(np.tile(sites.cells, companions), reference.reshape(-1, mesh.dim))
     return points.reshape(reference.shape) - sites.points
 
 
 def time_offsets(times: np.ndarray, end: float, slabs: int, companions: int, rng: Generator | None) -> np.ndarray:
     """`(companions, n)` from each time to uniform draws from its slab, one of `slabs` equal parts of [0, end]."""
-    rng, shape = _draws(rng, companions, len(times))
+    where = rng.random((companions, len(times))) if rng else (np.arange(companions)[:, None] + 0.5) / companions
     slab = np.clip(np.floor(times / end * slabs), 0, slabs - 1)
-    return (slab + rng.random(shape)) * (end / slabs) - times
+    return (slab + where) * (end / slabs) - times
+
+
+def _balanced(companions: int, vertices: int) -> np.ndarray:
+    """Barycentric points `(companions, vertices)` whose mean is the centroid, as the mean of random draws is.
+
+    Saved networks predict with these, so they are part of the format of a run.
+    """
+    turns = np.arange(companions)[:, None] / max(companions, 1) - np.arange(vertices) / vertices
+    return (1 + 0.8 * (companions > 1) * np.cos(2 * np.pi * turns)) / vertices

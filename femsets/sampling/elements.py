@@ -30,15 +30,31 @@ def barycentric(rng: Generator, shape: tuple[int, ...], vertices: int) -> np.nda
 def draw_cells(mesh: Mesh, cells: np.ndarray, count: int, rng: Generator, shares: np.ndarray) -> Quadrature:
     """`count` points in `cells`. Equal `shares` give sets of a fixed size, and the cells' measures an even density."""
     entities, fractions = allocate(shares, count, rng)
-    points = cell_points(mesh, cells[entities], barycentric(rng, (count,), mesh.dim + 1)[:, 1:])
-    return replace(points, weights=points.weights * fractions)
+    return _scaled(cell_points(mesh, cells[entities], barycentric(rng, (count,), mesh.dim + 1)[:, 1:]), fractions)
 
 
 def draw_facets(
     mesh: Mesh, facets: np.ndarray, count: int, rng: Generator, shares: np.ndarray, sides: int = 1
-) -> tuple[np.ndarray, list[Quadrature]]:
-    """`count` points on `facets`: the facet of each, and the points as seen from each of the first `sides` cells."""
+) -> list[Quadrature]:
+    """`count` points on `facets`, as seen from each of the first `sides` cells that meet there."""
     entities, fractions = allocate(shares, count, rng)
     where = barycentric(rng, (count,), mesh.dim)
-    views = [facet_points(mesh, facets[entities], where, side) for side in range(sides)]
-    return facets[entities], [replace(view, weights=view.weights * fractions) for view in views]
+    return [_scaled(facet_points(mesh, facets[entities], where, side), fractions) for side in range(sides)]
+
+
+def draw_paired_facets(
+    mesh: Mesh, facets: np.ndarray, partners: np.ndarray, count: int, rng: Generator, shares: np.ndarray
+) -> list[Quadrature]:
+    """`count` points on `facets`, and the same points on `partners`, which are translated copies of them."""
+    entities, fractions = allocate(shares, count, rng)
+    where = barycentric(rng, (count,), mesh.dim)
+    pair = facets[entities], partners[entities]
+    here, there = (mesh.points[mesh.facets[chosen]] for chosen in pair)
+    there = there + (here - there).mean(1, keepdims=True)
+    matching = np.linalg.norm(there[:, :, None] - here[:, None], axis=3).argmin(2)
+    views = facet_points(mesh, pair[0], where), facet_points(mesh, pair[1], np.take_along_axis(where, matching, 1))
+    return [_scaled(view, fractions) for view in views]
+
+
+def _scaled(points: Quadrature, fractions: np.ndarray) -> Quadrature:
+    return replace(points, weights=points.weights * fractions)

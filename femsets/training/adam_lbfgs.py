@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from femsets.training.field import NetworkField
+from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows, residual
 
 ADAM_STEPS = 100
@@ -15,7 +16,8 @@ _STEPS_PER_SAMPLE = 25
 class AdamLBFGS:
     """A step of L-BFGS is up to 20 inner iterations. It needs a fixed objective, so it keeps a sample for a while."""
 
-    def __init__(self, field: NetworkField) -> None:
+    def __init__(self, field: NetworkField, region: TrustRegion | None, resamples: bool) -> None:
+        self.region, self.resamples = region, resamples
         self.parameters = field.parameters
         self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=1e-3)
         self.steps = 0
@@ -23,19 +25,21 @@ class AdamLBFGS:
         self.scale = 1.0
 
     def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
-        if self.steps < ADAM_STEPS:
+        due = self.steps < ADAM_STEPS or (self.steps - ADAM_STEPS) % _STEPS_PER_SAMPLE == 0
+        if fresh := not self.steps or (self.resamples and due):
             self.rows = draw()
-        elif (self.steps - ADAM_STEPS) % _STEPS_PER_SAMPLE == 0:
-            self.rows = draw()
+        if self.steps == ADAM_STEPS or (fresh and self.steps > ADAM_STEPS):
             self.optimizer = torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
             # torch's tolerances are absolute, and would stop it early on a small loss.
             with torch.no_grad():
                 self.scale = 1e3 / (float(residual(self.rows).square().sum()) or 1)
         self.optimizer.step(self._closure)  # type: ignore[arg-type]
         self.steps += 1
+        if self.region:
+            self.region.observe(torch.cat([weight.grad.ravel() for weight in self.parameters if weight.grad is not None]))
 
     def _closure(self) -> Tensor:
         self.optimizer.zero_grad()
-        loss = residual(self.rows).square().sum() * self.scale
+        loss = residual(self.region.perturb(self.rows) if self.region else self.rows).square().sum() * self.scale
         loss.backward()
         return loss.detach()

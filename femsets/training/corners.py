@@ -34,7 +34,7 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
     """Re-entrant corners, changes between a given value and a given flux, jumps in a value, and interfaces' corners."""
     mesh, dim = problem.mesh, problem.mesh.dim
     around = [s for s in segments(problem) if s.materials.count(material) == 1]
-    facets = np.concatenate([segment.facets for segment in around])
+    facets = np.concatenate([np.zeros(0, dtype=np.int64), *(segment.facets for segment in around)])
     owners = np.repeat(np.arange(len(around)), [len(segment.facets) for segment in around])
 
     # Each facet has d ridges. Keep those that exactly two facets share.

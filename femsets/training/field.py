@@ -1,7 +1,8 @@
 """A network with its scaling: the solution in physical units."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
@@ -14,7 +15,7 @@ from safetensors.torch import save_file
 from torch import Tensor, nn
 
 from femsets.errors import InputError
-from femsets.mesh import Sites
+from femsets.mesh import Sites, cell_quadrature
 from femsets.networks import Sets, Shape, Start, Tape, build_network
 from femsets.physics import Problem, gradient, symbol
 from femsets.sampling import space_offsets, time_offsets
@@ -111,6 +112,15 @@ class NetworkField:
                 found[span] = torch.stack([state[str(name)] for name in formulas.expressions], 1).cpu().numpy()
         found = found.reshape(len(sites), len(self.problem.unknowns), 1 + self.shape.dim)
         return found[..., 0], found[..., 1:]
+
+    def with_zero_mean(self, unknowns: Collection[str]) -> "NetworkField":
+        """The same field, shifted so that these unknowns, which only a constant leaves open, have zero mean."""
+        if not unknowns:
+            return self
+        points = cell_quadrature(self.problem.mesh, 4 if len(self.problem.mesh.cells) < 20_000 else 1)
+        means = points.weights @ self(points.sites)[0] / points.weights.sum()
+        level = np.array(self.units.level) - means * np.isin(self.problem.unknowns, list(unknowns))
+        return replace(self, units=replace(self.units, level=level.tolist()))
 
     def save(self, path: Path) -> None:
         # One key, because safetensors writes several in an order that differs from run to run.

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from femsets.training import rows as stacked
 from femsets.training.field import NetworkField
+from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows
 
 MOMENTUM = 0.7
@@ -30,6 +31,7 @@ class GaussNewton:
     """Each step minimises |r + J δ|² + damping · |δ − momentum · (the last δ)|², then corrects for curvature."""
 
     field: NetworkField
+    region: TrustRegion | None = None
     damping: float = 0.0
     last: Tensor | None = None
     _buffer: Tensor | None = field(default=None, repr=False)
@@ -37,6 +39,7 @@ class GaussNewton:
     def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
         """One step. As `settling` goes from 0 to 1 the damping rises and the momentum fades, so the iterates rest."""
         rows, weights = draw(), self.field.weights()
+        rows = self.region.perturb(rows) if self.region else rows
         size = (len(weights), sum(map(len, rows)))
         if self._buffer is None or self._buffer.shape != size:
             self._buffer = weights.new_empty(size)
@@ -45,6 +48,8 @@ class GaussNewton:
         loss = float(residual @ residual)
         if not 0 < loss < torch.inf:
             return
+        if self.region:
+            self.region.observe(jacobian @ residual)
         self.damping = min(max(self.damping or loss, FLOOR * loss * ENDF**settling), 1e6 * loss)
         drift = torch.zeros_like(weights) if self.last is None else self.last * (MOMENTUM * (1 - settling))
         normal = _NormalEquations(jacobian)

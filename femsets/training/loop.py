@@ -15,6 +15,7 @@ from femsets.training.adam_lbfgs import AdamLBFGS
 from femsets.training.field import NetworkField
 from femsets.training.gauss_newton import GaussNewton
 from femsets.training.loss import Checker
+from femsets.training.ropinn import TrustRegion
 from femsets.training.schedule import Schedule
 from femsets.training.setup import prepare
 
@@ -37,7 +38,7 @@ def train(problem: Problem, network: NetworkSettings, training: TrainingSettings
     """Train a network on the problem. The time budget includes setting up."""
     # NumPy's BLAS threads spin after each call, and would take a core from torch's.
     with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}), _bar(progress) as bar:
-        return _train(problem, network, training, bar)
+        return _train(problem, network, training.under(network), bar)
 
 
 def _bar(shown: bool) -> tqdm:
@@ -50,7 +51,12 @@ def _train(problem: Problem, network: NetworkSettings, training: TrainingSetting
     rng = np.random.default_rng(training.seed)
     loss = prepare(problem, network, training, rng)
     field, checker, schedule = loss.field, Checker(loss, rng), Schedule(training)
-    optimizer = GaussNewton(field) if training.optimizer == "gauss-newton" else AdamLBFGS(field)
+    region = TrustRegion(rng) if network.model == "ropinn" else None
+    optimizer: GaussNewton | AdamLBFGS
+    if training.optimizer == "gauss-newton":
+        optimizer = GaussNewton(field, region)
+    else:
+        optimizer = AdamLBFGS(field, region, resamples=network.preset is None)
 
     best = check = checker()
     if not math.isfinite(check.loss):
@@ -77,4 +83,5 @@ def _train(problem: Problem, network: NetworkSettings, training: TrainingSetting
         bar.set_postfix_str(f"step {step}, loss {best.loss:.1e}", refresh=False)
         bar.update((1.0 if stopped else min(schedule.spent(step, seconds), 1.0)) - bar.n)
     field.assign(kept)
+    field = field.with_zero_mean(problem.floating)
     return Trained(field, network.model, len(kept), step, perf_counter() - began, stopped, None, schedule.history)

@@ -42,8 +42,9 @@ class Points:
 
     def chunks(self, recording: bool = False) -> Iterator[tuple[slice, list[Tensor], Tape]]:
         """Runs of points, each with the formulas' values there and the tape of that pass."""
-        for start in range(0, len(self.sets), CHUNK):
-            span = slice(start, min(start + CHUNK, len(self.sets)))
+        size = CHUNK - CHUNK % self.field.shape.set_size
+        for start in range(0, len(self.sets), size):
+            span = slice(start, min(start + size, len(self.sets)))
             tape = Tape(self.formulas.orders, recording)
             state = {name: value[span] if isinstance(value, Tensor) else value for name, value in self.known.items()}
             state |= self.field.state(self.sets[span], self.formulas, tape)
@@ -74,12 +75,18 @@ class PointRows:
     weights: Tensor
     cells: np.ndarray
     """`(n,)` the cell that each point's rows count toward."""
+    interior: bool
+    """Whether these are the rows of the equation itself."""
 
     def __len__(self) -> int:
         return self.weights.numel()
 
     def residual(self) -> Tensor:
         return (sum(side.values() for side in self.sides) * self.weights).ravel()
+
+    def squares(self) -> Tensor:
+        """`(n,)` each point's share of the loss."""
+        return self.residual().view(self.weights.shape).square().sum(0)
 
     def linearize(self, out: Tensor) -> Tensor:
         residual = torch.zeros_like(self.weights)

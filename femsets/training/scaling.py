@@ -78,6 +78,10 @@ def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
                 state = problem.state(points.sites.points, time=time, normals=points.normals)
                 for unknown, value in condition.values.items():
                     found[unknown] += evaluate([value], state)
+    if problem.initial:
+        state = problem.state(problem.mesh.centroids)
+        for unknown in found.keys() & problem.initial.keys():
+            found[unknown] += evaluate([problem.initial[unknown]], state)
     given = [np.concatenate(values or [[start]]) for values, start in zip(found.values(), problem.start, strict=True)]
     return np.array([values.min() for values in given]), np.array([values.max() for values in given])
 

@@ -1,7 +1,7 @@
 """The facets on which something must hold, grouped so that one set of expressions serves each group."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from sympy import Expr
@@ -15,27 +15,48 @@ class Segment:
 
     facets: np.ndarray
     materials: tuple[int, ...]
-    values: Mapping[str, Expr]
-    fluxes: Mapping[str, Expr]
+    values: Mapping[str, Expr] = field(default_factory=dict)
+    fluxes: Mapping[str, Expr] = field(default_factory=dict)
+    partners: np.ndarray | None = None
+    """On a periodic boundary, the facet that is each facet's other side."""
 
 
 def segments(problem: Problem) -> list[Segment]:
-    """The exterior, the interfaces between materials, and interior facets that carry a condition."""
-    mesh = problem.mesh
-    sides = np.where(mesh.facet_cells >= 0, problem.material_of[mesh.facet_cells], -1)
+    """The exterior, the interfaces between materials, and interior facets that carry a condition, if not periodic."""
+    sides = _sides(problem)
     given = np.full((len(sides), len(problem.unknowns)), -1, dtype=np.int32)
     for number, condition in enumerate(problem.conditions):
         for index, unknown in enumerate(problem.unknowns):
             if unknown in condition.values or unknown in condition.fluxes:
                 given[condition.facets, index] = number
     facets = np.flatnonzero((sides[:, 0] != sides[:, 1]) | (given >= 0).any(1))
-    kinds, kind_of = np.unique(np.hstack([sides[facets], given[facets]]), axis=0, return_inverse=True)
+    facets = np.setdiff1d(facets, problem.periodic_facets)
 
     found = []
-    for number, kind in enumerate(kinds):
+    for kind, members in _kinds(np.hstack([sides[facets], given[facets]])):
         conditions = {u: problem.conditions[k] for u, k in zip(problem.unknowns, kind[2:], strict=True) if k >= 0}
         values = {u: condition.values[u] for u, condition in conditions.items() if u in condition.values}
         fluxes = {u: condition.fluxes[u] for u, condition in conditions.items() if u in condition.fluxes}
-        materials = tuple(int(material) for material in kind[:2] if material >= 0)
-        found.append(Segment(facets[kind_of.ravel() == number], materials, values, fluxes))
+        found.append(Segment(facets[members], tuple(material for material in kind[:2] if material >= 0), values, fluxes))
     return found
+
+
+def periodic_segments(problem: Problem) -> list[Segment]:
+    inside = _sides(problem)[:, 0]
+    return [
+        Segment(pair.facets[members], kind, partners=pair.partners[members])
+        for pair in problem.periodic
+        for kind, members in _kinds(np.column_stack([inside[pair.facets], inside[pair.partners]]))
+    ]
+
+
+def _sides(problem: Problem) -> np.ndarray:
+    """`(facets, 2)` the material on each side, or −1 outside."""
+    cells = problem.mesh.facet_cells
+    return np.where(cells >= 0, problem.material_of[cells], -1)
+
+
+def _kinds(labels: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Each distinct row, and a mask of where it occurs."""
+    kinds, kind_of = np.unique(labels, axis=0, return_inverse=True)
+    return ((tuple(kind.tolist()), kind_of.ravel() == number) for number, kind in enumerate(kinds))

@@ -1,76 +1,91 @@
-"""The rows at random points: the equation inside cells, conditions on the boundary, and jumps across interfaces."""
+"""The residuals at random points: the equation, its initial and boundary conditions, and jumps between elements."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.random import Generator
 from sympy import Expr, S
 
-from femsets.mesh import Quadrature
 from femsets.physics import Problem, symbol
-from femsets.sampling import draw_cells, draw_facets
-from femsets.training.field import NetworkField
 from femsets.training.formulas import Formulas, normal_flux, strong_residuals
-from femsets.training.rows import PointRows, Points
-from femsets.training.segments import Segment, segments
+from femsets.training.segments import Segment, periodic_segments, segments
 
-Kind = Literal["equation", "value", "flux"]
+Place = Literal["equation", "boundary", "initial", "seam"]
+Kind = Literal["equation", "value", "flux", "start", "speed", "seam"]
 Density = Callable[[Kind, int, Sequence[np.ndarray]], np.ndarray]
 """The weight of a squared residual per unit measure, from its kind, its unknown and the cells on each side."""
+Residual = tuple[Kind, int, list[Expr]]
+"""A kind, an unknown, and an expression for each side. The residual is their sum."""
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Residuals to sample on some cells or facets. Each is the sum of one formula from every side."""
+    """Residuals to sample on some cells or facets."""
 
+    place: Place
     entities: np.ndarray
-    on_facets: bool
     sides: tuple[Formulas, ...]
     kinds: tuple[tuple[Kind, int], ...]
+    partners: np.ndarray | None = None
 
-    def draw(
-        self, field: NetworkField, density: Density, shares: np.ndarray, count: int, rng: Generator
-    ) -> PointRows:
-        """Rows at `count` fresh points, shared among the entities in proportion to `shares`."""
-        mesh = field.problem.mesh
-        views: list[Quadrature]
-        if self.on_facets:
-            _, views = draw_facets(mesh, self.entities, count, rng, shares, len(self.sides))
-        else:
-            views = [draw_cells(mesh, self.entities, count, rng, shares)]
-        extras = np.zeros((count, 0))
-        cells = [view.sites.cells for view in views]
-        weights = np.sqrt([density(kind, index, cells) * views[0].weights for kind, index in self.kinds])
-        sides = [
-            Points.at(field, formulas, view.sites, view.normals, extras, rng)
-            for formulas, view in zip(self.sides, views, strict=True)
-        ]
-        return PointRows(sides, field.tensor(weights), cells[0])
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        place: Place,
+        entities: np.ndarray,
+        residuals: list[Residual],
+        partners: np.ndarray | None = None,
+    ) -> "Term":
+        columns = zip(*(expressions for _, _, expressions in residuals), strict=True)
+        sides = tuple(Formulas.of(problem, column) for column in columns)
+        return cls(place, entities, sides, tuple((kind, index) for kind, index, _ in residuals), partners)
+
+    @property
+    def on_facets(self) -> bool:
+        return self.place in ("boundary", "seam")
 
 
 def strong_terms(problem: Problem) -> list[Term]:
     terms = []
     for material in problem.materials:
-        formulas = Formulas.of(problem, strong_residuals(problem, material.equations))
-        kinds: list[tuple[Kind, int]] = [("equation", index) for index in range(len(problem.unknowns))]
-        terms.append(Term(material.cells, False, (formulas,), tuple(kinds)))
-    for segment in segments(problem):
-        if rows := _facet_rows(problem, segment):
-            columns = zip(*(expressions for _, _, expressions in rows), strict=True)
-            sides = tuple(Formulas.of(problem, column) for column in columns)
-            terms.append(Term(segment.facets, True, sides, tuple((kind, index) for kind, index, _ in rows)))
+        residuals = enumerate(strong_residuals(problem, material.equations))
+        terms.append(Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals]))
+    for segment in segments(problem) + periodic_segments(problem):
+        if rows := _on_segment(problem, segment):
+            terms.append(Term.of(problem, "boundary", segment.facets, rows, segment.partners))
+    if problem.end and (rows := _initial(problem)):
+        terms.append(Term.of(problem, "initial", np.arange(len(problem.mesh.cells)), rows))
     return terms
 
 
-def _facet_rows(problem: Problem, segment: Segment) -> list[tuple[Kind, int, list[Expr]]]:
-    """Each residual on a segment: its kind, its unknown, and its expression on each side."""
+def seam_terms(problem: Problem) -> list[Term]:
+    """The jump in value between neighbouring cells of one material.
+
+    A point's companions come from its cell, so a SetPINN can jump from cell to cell, and no derivative under a rigid
+    shift of the set would notice. These rows close the seams, as the penalty of a discontinuous Galerkin method does.
+    """
+    cells = problem.mesh.facet_cells
+    inner = np.flatnonzero(cells[:, 1] >= 0)
+    facets = inner[np.equal(*problem.material_of[cells[inner]].T)]
+    jumps: list[Residual] = [("seam", k, [symbol(name), -symbol(name)]) for k, name in enumerate(problem.unknowns)]
+    return [Term.of(problem, "seam", facets, jumps)] if len(facets) else []
+
+
+def _initial(problem: Problem) -> list[Residual]:
+    names: list[tuple[Kind, int, str]] = [("start", k, name) for k, name in enumerate(problem.unknowns)]
+    names += [("speed", k, f"{name}_t") for k, name in enumerate(problem.unknowns)]
+    return [(kind, k, [symbol(name) - problem.initial[name]]) for kind, k, name in names if name in problem.initial]
+
+
+def _on_segment(problem: Problem, segment: Segment) -> list[Residual]:
+    materials = [problem.materials[number] for number in segment.materials]
     # Inside one material the network is smooth, so it has one side there and no jump in flux to offer.
-    materials = [problem.materials[number] for number in dict.fromkeys(segment.materials)]
-    smooth = len(materials) < len(segment.materials)
+    if smooth := segment.partners is None and len(set(segment.materials)) < len(materials):
+        materials.pop()
     others = [S.Zero] * (len(materials) - 1)
-    rows: list[tuple[Kind, int, list[Expr]]] = []
+    rows: list[Residual] = []
     for index, unknown in enumerate(problem.unknowns):
         value = symbol(unknown)
         fluxes = [normal_flux(material.equations[index]) for material in materials]
@@ -78,6 +93,6 @@ def _facet_rows(problem: Problem, segment: Segment) -> list[tuple[Kind, int, lis
             rows.append(("value", index, [value - segment.values[unknown], *others]))
         elif any(flux != 0 for flux in fluxes) and not smooth:
             rows.append(("flux", index, [fluxes[0] - segment.fluxes.get(unknown, 0), *fluxes[1:]]))
-        if others and unknown not in problem.multipliers:
+        if others and (unknown not in problem.multipliers or segment.partners is not None):
             rows.append(("value", index, [value, -value]))
     return rows

@@ -18,7 +18,7 @@ _BROAD_FUNCTIONS = 3_000
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where that unknown's value is given."""
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where that unknown's value is given or periodic."""
 
     bases: tuple[sparse.csr_array, ...]
 
@@ -59,6 +59,7 @@ def build_space(problem: Problem) -> Space:
 
 def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:
     held = np.zeros(len(problem.mesh.points), dtype=bool)
+    held[problem.mesh.facets[problem.periodic_facets]] = True
     for condition in problem.conditions:
         if unknown in condition.values:
             held[problem.mesh.facets[condition.facets]] = True

@@ -28,13 +28,13 @@ class WeakForm:
         matrices = [field.tensor(np.array([matrix.T @ norm.T for matrix in rule.matrices])) for rule in rules]
         return cls(field, list(zip(rules, matrices, strict=True)), field.tensor(norm @ load))
 
-    def rows(self, extras: np.ndarray, rng: Generator | None, defect: Tensor | None = None) -> WeakRows:
+    def rows(self, extras: np.ndarray, rng: Generator | None, factor: float = 1.0) -> WeakRows:
         """The rows at one value `(k,)` of the inputs after space, with fresh companions or the fixed ones."""
         parts = []
         for rule, matrix in self.rules:
             repeated = np.broadcast_to(extras, (len(rule.sites), len(extras)))
-            parts.append((Points.at(self.field, rule.formulas, rule.sites, rule.normals, repeated, rng), matrix))
-        return WeakRows(parts, self.load if defect is None else self.load + defect)
+            parts.append((Points.at(self.field, rule.formulas, rule.sites, rule.normals, repeated, rng), matrix * factor if factor != 1 else matrix))
+        return WeakRows(parts, self.load * factor)
 
 
 def _norm(scales: Scales, functions: int) -> np.ndarray:

@@ -51,7 +51,7 @@ def test_a_batch_smaller_than_the_mesh_is_unbiased(plate):
 
 def test_facet_samples_lie_on_the_circles(plate):
     holes = plate.boundaries["holes"]
-    _, (points,) = draw_facets(plate, holes, 500, np.random.default_rng(0), np.ones(len(holes)))
+    (points,) = draw_facets(plate, holes, 500, np.random.default_rng(0), np.ones(len(holes)))
     assert np.hypot(*(np.abs(points.sites.points) - 0.3).T) == pytest.approx(0.1, abs=3e-5)
     assert points.weights.sum() == pytest.approx(0.8 * np.pi, rel=1e-3)
 

@@ -77,8 +77,9 @@ class Exact(torch.nn.Module):
 def squares(loss, expressions):
     """The loss of each block of rows, and of a check, with the network replaced by the expressions."""
     field = replace(loss.field, network=Exact(loss.field, expressions))
-    weak = loss.weak and tuple(replace(form, field=field) for form in loss.weak)
-    loss, rng = replace(loss, field=field, weak=weak), np.random.default_rng(0)
+    parts = {name: replace(part, field=field) for name, part in vars(loss).items() if part}
+    parts["collocation"] = replace(parts["collocation"], terms=[t for t in loss.collocation.terms if t.place != "seam"])
+    loss, rng = replace(loss, **parts), np.random.default_rng(0)
     check = Checker(loss, rng)()
     return [float(rows.residual().square().sum()) for rows in loss.draw(rng, check)] + [check.loss]
 

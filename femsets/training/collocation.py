@@ -1,0 +1,88 @@
+"""From terms to weighted rows at freshly drawn points."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
+from femsets.training.field import NetworkField
+from femsets.training.rows import PointRows, Points
+from femsets.training.strong import Density, Place, Term
+
+SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
+"""Rows in each place, for every row of the equation."""
+_CANDIDATES = 5
+_FEWEST = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Collocation:
+    field: NetworkField
+    terms: list[Term]
+    density: Density
+    factors: dict[Place, float]
+    """The user's factors on the weights."""
+    sampler: str
+    points: int
+    """How many points the equation gets in one draw."""
+    whole_sets: bool = False
+    """Whether the equation's points are each other's companions, rather than each having its own."""
+
+    @cached_property
+    def counts(self) -> list[int]:
+        """Points for each term. Small regions and boundaries get more than their share of entities."""
+        counts = []
+        for term in self.terms:
+            peers = sum(len(other.entities) ** 0.75 for other in self.terms if other.place == term.place)
+            share = SHARES[term.place] * len(term.entities) ** 0.75 / peers
+            if term.place == "boundary" and self.field.shape.coordinates < 3:
+                share *= 0.6
+            points = self.points * share * len(self.field.problem.unknowns) / len(term.kinds)
+            counts.append(max(round(points), _FEWEST))
+        return counts
+
+    def draw(self, rng: Generator) -> list[PointRows]:
+        pairs = zip(self.terms, self.counts, strict=True)
+        return [self.rows(term, self._samples(term, count, rng), rng) for term, count in pairs]
+
+    def rows(self, term: Term, samples: list[Sample], rng: Generator) -> PointRows:
+        """The term's rows at these points, as seen from each of its sides."""
+        field, first = self.field, samples[0]
+        end = field.problem.end
+        extras = first.moments[:, None] * end * (term.place != "initial") if end else np.zeros((len(first.sites), 0))
+        sides = [
+            Points.at(field, formulas, sample.sites, sample.normals, extras, rng)
+            for formulas, sample in zip(term.sides, samples, strict=True)
+        ]
+        if self._in_whole_sets(term):
+            sides = [replace(side, sets=side.sets.among_themselves()) for side in sides]
+        cells = [sample.sites.cells for sample in samples]
+        densities = np.array([self.density(kind, index, cells) for kind, index in term.kinds])
+        weights = np.sqrt(densities * first.weights * self.factors.get(term.place, 1))
+        return PointRows(sides, field.tensor(weights), cells[0], term.place == "equation")
+
+    def _in_whole_sets(self, term: Term) -> bool:
+        return self.whole_sets and term.place == "equation"
+
+    def _samples(self, term: Term, count: int, rng: Generator) -> list[Sample]:
+        mesh, slabs = self.field.problem.mesh, self.field.units.slabs
+        if term.on_facets:
+            even = self.sampler == "element"
+            shares = np.ones(len(term.entities)) if even else mesh.facet_measures[term.entities]
+            if term.partners is None:
+                views = draw_facets(mesh, term.entities, count, rng, shares, len(term.sides))
+            else:
+                views = draw_paired_facets(mesh, term.entities, term.partners, count, rng, shares)
+            return [Sample.stratified(view, slabs, rng) for view in views]
+        if self._in_whole_sets(term):
+            size = self.field.shape.set_size
+            return [draw_whole_sets(mesh, term.entities, slabs, max(count // size, 1), size, rng)]
+        if self.sampler != "rad":
+            return [draw_sample(self.sampler, mesh, term.entities, slabs, count, rng)]
+        candidates = draw_sample("uniform", mesh, term.entities, slabs, _CANDIDATES * count, rng)
+        with torch.no_grad():
+            residuals = self.rows(term, [candidates], rng).squares().sqrt().cpu().numpy()
+        return [by_residual(candidates, residuals, count, rng)]

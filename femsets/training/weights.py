@@ -1,0 +1,54 @@
+"""The weight of each kind of squared residual, for the two losses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from femsets.physics import Problem
+from femsets.training.scaling import Scales
+from femsets.training.strong import Density, Kind
+
+ELL = 0.2
+VALUE = 5.0
+FLUX = 0.3
+START = 1.0
+SEAM = 1.0
+
+
+def hybrid_density(scales: Scales, sizes: np.ndarray, slab: float | None) -> Density:
+    """Weights that make every squared residual an energy, as in a residual error estimator.
+
+    For diffusion k and a resolved length h they are (0.2 h)²/k for the equation, 0.3 h/k for a flux and 5 k/h for a
+    value. Time is treated alike, with a resolved duration `slab`.
+    """
+    coefficients = scales.coefficients
+    lengths, duration = ELL * sizes, slab and ELL * slab
+    stiffness = coefficients.stiffness(lengths, duration)
+    # Per unit area, what it costs to hold a value against the equation: k/h, or the speed of advection.
+    conductance = stiffness * lengths * ELL
+    end = coefficients.problem.end
+
+    def density(kind: Kind, index: int, sides: Sequence[np.ndarray]) -> np.ndarray:
+        cells = sides[0]
+        if kind == "equation":
+            return 1 / stiffness[index, cells]
+        if kind in ("start", "speed"):
+            assert duration and end
+            return START * stiffness[index, cells] * duration / end * (duration**2 if kind == "speed" else 1)
+        # Across an interface the softer side takes up a jump in value, and the stiffer side a jump in flux.
+        if kind == "flux":
+            return FLUX / sum(conductance[index, cells] for cells in sides)
+        return (SEAM if kind == "seam" else VALUE) / sum(1 / conductance[index, cells] for cells in sides)
+
+    return lambda kind, index, sides: density(kind, index, sides) / scales.energies[index]
+
+
+def paper_density(problem: Problem, slabs: int) -> Density:
+    """The mean over elements of each localized residual energy, with unit weights and in the case's own units."""
+    elements = len(problem.mesh.cells) * slabs
+
+    def density(kind: Kind, index: int, sides: Sequence[np.ndarray]) -> np.ndarray:
+        duration = 1 if kind in ("start", "speed") else problem.end or 1
+        return np.full(len(sides[0]), duration / elements)
+
+    return density
