@@ -6,54 +6,95 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from femsets.case.levels import facet_centres, require_unique, starting_values
+from femsets.case.groups import group_name
+from femsets.case.levels import require_unique, starting_values
+from femsets.case.samples import cell_samples, facet_centres, facet_samples
 from femsets.case.schema import CaseFile
 from femsets.errors import InputError
 from femsets.mesh import Mesh
-from femsets.physics import Condition, Entries, Material, Physics, Problem
+from femsets.physics import Condition, Entries, Material, Physics, Problem, format_point, values_at
 
 
 def build_problem(tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr]) -> Problem:
     """The problem that the tables state. The mesh has a group for each of them, and expressions may use `names`."""
+    regions = _regions(tables, physics, mesh, names)
     problem = Problem(
         mesh=mesh,
         unknowns=physics.unknowns,
-        materials=_materials(tables, physics, mesh, names),
+        materials=tuple(Material(name, cells, *physics.material(given)) for name, cells, given in regions),
         conditions=_conditions(tables, physics, mesh, names),
         groups=physics.groups,
         start=(0.0,) * len(physics.unknowns),
     )
     require_unique(problem, physics.anchors)
-    return replace(problem, start=starting_values(problem))
+    problem = replace(problem, start=starting_values(problem))
+    for number, (_, _, given) in enumerate(regions):
+        if not problem.linear and (known := _where_known(problem, number, given)):
+            physics.material(known)
+    return problem
 
 
-def _materials(tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr]) -> tuple[Material, ...]:
-    common = Entries("physics", tables.physics.model_extra or {}, names, mesh.centroids).only(physics.coefficients)
-    materials = []
-    for name, table in tables.region.items():
-        cells = mesh.regions[name]
-        points = mesh.centroids[cells]
-        given = Entries(f"region.{name}", table.model_extra or {}, names, points, replace(common, points=points))
-        materials.append(Material(name, cells, *physics.material(given.only((*physics.coefficients, "where")))))
-    covered = _claim({f"region.{material.name}": material.cells for material in materials}, len(mesh.cells), "cell")
+def _regions(
+    tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr]
+) -> list[tuple[str, np.ndarray, Entries]]:
+    """The name, cells and coefficients of each material."""
+    common = Entries("physics", tables.physics.model_extra or {}, names, mesh.points).only(physics.coefficients)
+    regions = []
+    for key, table in tables.region.items():
+        cells = mesh.regions[name := group_name(mesh, "region", key)]
+        given = Entries(f"region.{key}", table.model_extra or {}, names, cell_samples(mesh, cells), common)
+        regions.append((name, cells, given.only((*physics.coefficients, "where"))))
+    covered = _claim({given.path: cells for _, cells, given in regions}, len(mesh.cells), "cell")
     if len(rest := np.flatnonzero(~covered)):
-        given = replace(common, points=mesh.centroids[rest])
-        materials.append(Material("other cells" if materials else "all cells", rest, *physics.material(given)))
-    return tuple(materials)
+        given = replace(common, points=cell_samples(mesh, rest))
+        regions.append(("other cells" if regions else "all cells", rest, given))
+    return regions
+
+
+def _where_known(problem: Problem, material: int, given: Entries) -> Entries | None:
+    """A material's coefficients, to be checked where the solution is known: on its facets with a given value.
+
+    In a problem with no given value, the level at which the loads balance stands in for the solution.
+    """
+    mesh, fixed = problem.mesh, [c for c in problem.conditions if c.values]
+    if not fixed:
+        levels = dict(zip(problem.unknowns, problem.start, strict=True))
+        return replace(given, state=levels) if all(problem.start) else None
+    fixed = [c for c in fixed if c.values.keys() == set(problem.unknowns)]
+    own = [c.facets[problem.material_of[mesh.facet_cells[c.facets, 0]] == material] for c in fixed]
+    parts = [(c, facet_centres(mesh, facets)) for c, facets in zip(fixed, own, strict=True) if len(facets)]
+    if not parts:
+        return None
+    state = {name: np.concatenate([values_at(c.values[name], at) for c, at in parts]) for name in problem.unknowns}
+    return replace(given, points=np.concatenate([at for _, at in parts]), state=state)
 
 
 def _conditions(tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr]) -> tuple[Condition, ...]:
-    conditions = []
-    for name, table in tables.boundary.items():
+    conditions: dict[str, Condition] = {}
+    for key, table in tables.boundary.items():
         if table.model_extra:
-            facets = mesh.boundaries[name]
-            given = Entries(f"boundary.{name}", table.model_extra, names, facet_centres(mesh, facets))
-            values, fluxes = physics.condition(given.only((*physics.boundary_keys, "where")))
-            conditions.append(Condition(name, facets, values, fluxes, description=str(given)))
+            facets = mesh.boundaries[name := group_name(mesh, "boundary", key)]
+            given = Entries(f"boundary.{key}", table.model_extra, names, facet_samples(mesh, facets))
+            values, fluxes = physics.condition(given := given.only((*physics.boundary_keys, "where")))
+            _require_finite(given.path, values, mesh.points[np.unique(mesh.facets[facets])])
+            # Groups that overlap may give the same values. Two fluxes could be meant to add up, so they conflict.
+            for earlier in conditions.values():
+                if earlier.values == values and not earlier.fluxes and not fluxes:
+                    facets = facets[~np.isin(facets, earlier.facets)]
+            if len(facets):
+                conditions[given.path] = Condition(name, facets, values, fluxes, description=str(given))
     for unknown in physics.unknowns:
-        claims = {f"boundary.{c.name}": c.facets for c in conditions if unknown in c.values or unknown in c.fluxes}
+        claims = {key: c.facets for key, c in conditions.items() if unknown in c.values or unknown in c.fluxes}
         _claim(claims, len(mesh.facets), "facet")
-    return tuple(conditions)
+    return tuple(conditions.values())
+
+
+def _require_finite(path: str, values: Mapping[str, Expr], vertices: np.ndarray) -> None:
+    """Given values are imposed at the vertices too."""
+    for unknown, expression in values.items():
+        if len(wrong := np.flatnonzero(~np.isfinite(found := values_at(expression, vertices)))):
+            place = format_point(vertices[wrong[0]])
+            raise InputError(f"{path}: the given {unknown} must be finite, but is {found[wrong[0]]:g} at {place}.")
 
 
 def _claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarray:
@@ -62,8 +103,8 @@ def _claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarra
     for index, (key, entities) in enumerate(claims.items()):
         if (rival := owners[entities].max()) >= 0:
             raise InputError(
-                f"{key}: shares {np.sum(owners[entities] == rival)} {noun}(s) with {list(claims)[rival]}, and a {noun} "
-                "takes its data from one table. Merge the tables, or separate them with `where`."
+                f"{key}: shares {np.sum(owners[entities] == rival)} {noun}(s) with {list(claims)[rival]}, and the two "
+                f"conflict: a {noun} takes its data from one table. Merge the tables, or separate them with `where`."
             )
         owners[entities] = index
     return owners >= 0

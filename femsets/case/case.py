@@ -9,7 +9,7 @@ from sympy import Expr
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.mesh import Mesh
-from femsets.physics import Physics, Problem
+from femsets.physics import Condition, Physics, Problem
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,16 @@ class Probe:
     time: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """`factor` times the integral over facets (k,) of a field, or of one of the physics' outflows."""
+
+    facets: np.ndarray
+    of: str
+    factor: float = 1.0
+    expected: float | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A checked case file. `document` holds its tables with overrides applied; `exact` serves only for scoring."""
@@ -30,6 +40,7 @@ class Case:
     physics: Physics
     problem: Problem
     probes: Mapping[str, Probe]
+    integrals: Mapping[str, Integral]
     exact: Mapping[str, Expr]
     network: NetworkSettings
     training: TrainingSettings
@@ -42,7 +53,12 @@ class Case:
 
     def boundary_conditions(self) -> list[tuple[str, int, str]]:
         """The name, number of facets and condition of every boundary, those that the case leaves out included."""
-        mesh, conditions, natural = self.mesh, self.problem.conditions, self.physics.natural
+        mesh, natural = self.mesh, self.physics.natural or ""
+        conditions = list(self.problem.conditions)
+        for pair in self.problem.periodic:
+            names = [name for name, facets in mesh.boundaries.items() if set(facets) == set(pair.partners)]
+            conditions.append(Condition(pair.name, pair.facets, description=f"periodic with {names[0]}"))
+            conditions.append(Condition(names[0], pair.partners, description=f"periodic with {pair.name}"))
         rows = [(condition.name, len(condition.facets), condition.description) for condition in conditions]
         free = np.ones(len(mesh.facets), dtype=bool)
         for condition in conditions:

@@ -5,40 +5,48 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from femsets.errors import InputError
-from femsets.mesh import Mesh, facet_points
-from femsets.physics import Problem, evaluate, format_point, symbol, values_at
+from femsets.mesh import facet_points
+from femsets.physics import Problem, evaluate, facet_centres, symbol, values_at
 
 
-def facet_centres(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
-    """The middle (n, d) of each facet, on the curved boundary where the mesh has one."""
-    return facet_points(mesh, facets, np.full((len(facets), mesh.dim), 1 / mesh.dim)).sites.points
-
-
-def require_unique(problem: Problem, advice: str) -> None:
-    """Refuses a problem in which a constant could be added to an unknown on some connected piece of the mesh."""
-    mesh = problem.mesh
-    first, second = mesh.facet_cells[mesh.facet_cells[:, 1] >= 0].T
-    neighbours = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(mesh.cells),) * 2)
-    count, pieces = connected_components(neighbours, directed=False)
-    for index, unknown in enumerate(problem.unknowns):
-        held = np.zeros(count, dtype=bool)
-        for material in problem.materials:
-            if material.equations[index].source.has(symbol(unknown)):
-                held[pieces[material.cells]] = True
-        for condition in problem.conditions:
-            flux = condition.fluxes.get(unknown)
-            if unknown in condition.values or (flux is not None and flux.has(symbol(unknown))):
-                held[pieces[mesh.facet_cells[condition.facets, 0]]] = True
-        if not held.all():
-            inside = format_point(mesh.centroids[np.argmin(held[pieces])])
-            place = "the domain" if count == 1 else f"the separate piece of the mesh around {inside}"
-            raise InputError(
-                f"boundary: nothing fixes '{unknown}' on {place}, so there is no unique solution. {advice}"
+def floating_unknowns(problem: Problem, advice: str) -> tuple[str, ...]:
+    """The multipliers to which a constant could be added. Refuses any other unknown of which that is true on some
+    connected piece of the mesh, and a multiplier too when there are several pieces."""
+    floating = []
+    for unknown in problem.unknowns:
+        loose = np.setdiff1d(problem.pieces, problem.pieces[_holding_cells(problem, unknown)])
+        if len(loose) and unknown in problem.multipliers and not problem.pieces.any():
+            floating.append(unknown)
+        elif len(loose):
+            fix = (
+                "Open that piece to the outside, or solve it on its own." if unknown in problem.multipliers else advice
             )
+            place = problem.place(loose[0])
+            raise InputError(f"boundary: nothing fixes '{unknown}' on {place}, so there is no unique solution. {fix}")
+    return tuple(floating)
+
+
+def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
+    """A mask (nc,) of the cells in which adding a constant to the unknown would break an equation or a condition."""
+    mesh, level = problem.mesh, symbol(unknown)
+    held = np.zeros(len(mesh.cells), dtype=bool)
+    for condition in problem.conditions:
+        if unknown in condition.values or any(flux.has(level) for flux in condition.fluxes.values()):
+            held[mesh.facet_cells[condition.facets, 0]] = True
+    for material in problem.materials:
+        for other, equation in zip(problem.unknowns, material.equations, strict=True):
+            in_flux = other != unknown and any(part.has(level) for part in equation.flux)
+            if equation.source.has(level) or (in_flux and unknown not in problem.multipliers):
+                held[material.cells] = True
+            elif in_flux:
+                # A constant in a flux has no divergence, so it shows only where flux·n is given.
+                facets = np.setdiff1d(mesh.exterior, np.r_[problem.fixed_facets(other), problem.periodic_facets])
+                rule = facet_points(mesh, facets, np.full((len(facets), mesh.dim), 1 / mesh.dim))
+                crossing = np.abs(np.asarray(rule.normals)[:, [part.has(level) for part in equation.flux]]) > 1e-8
+                held[np.intersect1d(rule.sites.cells[crossing.any(axis=1)], material.cells)] = True
+    return held
 
 
 def starting_values(problem: Problem) -> tuple[float, ...]:
@@ -49,6 +57,8 @@ def starting_values(problem: Problem) -> tuple[float, ...]:
             values = np.concatenate([values_at(c.values[unknown], facet_centres(mesh, c.facets)) for c in fixed])
             weights = np.concatenate([mesh.facet_measures[c.facets] for c in fixed])
             start.append(float(np.average(values, weights=weights)))
+        elif unknown in problem.multipliers:
+            start.append(0.0)
         else:
             start.append(_balance(problem, index))
     return tuple(start)

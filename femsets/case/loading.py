@@ -9,14 +9,15 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case.assembly import build_problem
-from femsets.case.case import Case, Probe
+from femsets.case.boundaries import named_boundary
+from femsets.case.case import Case, Integral, Probe
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
 from femsets.case.parameters import constant, resolve_parameters
-from femsets.case.schema import MeshTable, ProbeTable, validate
+from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, validate
 from femsets.errors import InputError, suggest
 from femsets.mesh import Mesh, box, read_mesh
-from femsets.physics import AXES, KINDS, Entries, Physics, format_point, symbol
+from femsets.physics import AXES, Entries, Physics, format_point, physics_of, symbol
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = ()) -> Case:
@@ -35,19 +36,23 @@ def load_case(path: str | PathLike[str], overrides: Overrides = ()) -> Case:
 def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
     """The case that a file's tables state, on a mesh that is already read and scaled."""
     tables = validate(document)
-    if (kind := tables.physics.kind) not in KINDS:
-        raise InputError(f"physics.kind: there is no kind '{kind}'. {suggest(kind, KINDS)}")
-    physics = KINDS[kind](mesh.dim)
-    parameters = resolve_parameters(tables.parameters, physics.fields)
+    physics = physics_of(tables.physics.kind, mesh.dim, tables.equation)
+    parameters = resolve_parameters(tables.parameters, (*physics.fields, *physics.reserved))
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters
     mesh = with_groups(mesh, tables, names)
     exact = Entries("exact", tables.exact, names, mesh.centroids).only(physics.fields)
+    for name in tables.integral.keys() & tables.probe.keys():
+        raise InputError(f"integral.{name}: a probe has that name too, and they are listed together. Rename one.")
     return Case(
         title=tables.title,
         physics=physics,
         problem=build_problem(tables, physics, mesh, names),
         probes={
             name: _probe(f"probe.{name}", probe, physics, mesh, parameters) for name, probe in tables.probe.items()
+        },
+        integrals={
+            name: _integral(f"integral.{name}", table, physics, mesh, parameters)
+            for name, table in tables.integral.items()
         },
         exact={field: exact.scalar(field) for field in tables.exact},
         network=tables.network,
@@ -73,6 +78,19 @@ def _mesh(table: MeshTable, folder: Path) -> Mesh:
         return box((np.array(table.box) * table.scale).tolist(), table.cells or [])
     except InputError as error:
         raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None
+
+
+def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr]) -> Integral:
+    facets, known = named_boundary(mesh, f"{key}.boundary", table.boundary), (*physics.outflows, *physics.fields)
+    if table.of not in known:
+        raise InputError(f"{key}.of: there is no quantity '{table.of}'. {suggest(table.of, known)}")
+    if table.of in physics.outflows and (mesh.facet_cells[facets, 1] >= 0).any():
+        raise InputError(
+            f"{key}.boundary: '{table.boundary}' lies inside the mesh, where '{table.of}' has no outward direction. "
+            "Name a boundary on the outside, or integrate one component of a field."
+        )
+    expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
+    return Integral(facets, table.of, float(constant(f"{key}.factor", table.factor, parameters)), expected)
 
 
 def _probe(key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr]) -> Probe:

@@ -33,6 +33,13 @@ class ProbeTable(Table):
     expected: Any = None
 
 
+class IntegralTable(Table):
+    boundary: Any
+    of: str
+    factor: Any = 1
+    expected: Any = None
+
+
 class ValidationTable(Table):
     tolerance: PositiveFloat = 0.01
 
@@ -42,10 +49,12 @@ class CaseFile(Table):
     mesh: MeshTable = MeshTable()
     parameters: dict[str, Any] = Field(default_factory=dict)
     physics: PhysicsTable
+    equation: dict[str, dict[str, Any]] = Field(default_factory=dict)
     region: dict[str, GroupTable] = Field(default_factory=dict)
     boundary: dict[str, GroupTable] = Field(default_factory=dict)
     exact: dict[str, Any] = Field(default_factory=dict)
     probe: dict[str, ProbeTable] = Field(default_factory=dict)
+    integral: dict[str, IntegralTable] = Field(default_factory=dict)
     network: NetworkSettings = NetworkSettings.model_validate({})
     training: TrainingSettings = TrainingSettings.model_validate({})
     validation: ValidationTable = ValidationTable()

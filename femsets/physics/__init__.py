@@ -2,17 +2,39 @@
 
 from collections.abc import Callable, Mapping
 
-from femsets.physics.entries import Entries, format_point, values_at
+from femsets.errors import InputError, suggest
+from femsets.physics.custom import custom
+from femsets.physics.elasticity import elasticity
+from femsets.physics.entries import Entries, format_point, respelt, spelt, values_at
 from femsets.physics.evaluation import evaluate
+from femsets.physics.flow import flow
 from femsets.physics.heat import heat
 from femsets.physics.kind import Physics
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
+from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
 from femsets.physics.problem import Condition, Equation, Field, Material, Problem
 from femsets.physics.symbols import AXES, gradient, symbol
 
-# The values of `physics.kind`. Each function takes the number of dimensions.
-KINDS: Mapping[str, Callable[[int], Physics]] = {"poisson": poisson, "heat": heat}
+# The values of `physics.kind` besides "custom". Each function takes the number of dimensions.
+KINDS: Mapping[str, Callable[[int], Physics]] = {
+    "poisson": poisson,
+    "heat": heat,
+    "elasticity": elasticity,
+    "flow": flow,
+}
+
+
+def physics_of(kind: str, dim: int, equations: Mapping[str, Mapping[str, object]]) -> Physics:
+    """The physics that `physics.kind` and the `[equation.NAME]` tables state."""
+    if kind == "custom":
+        return custom(dim, equations)
+    if kind not in KINDS:
+        raise InputError(f"physics.kind: there is no kind '{kind}'. {suggest(kind, [*KINDS, 'custom'])}")
+    if equations:
+        raise InputError(f"equation: '{kind}' has its own equations. Remove these, or set physics.kind = \"custom\".")
+    return KINDS[kind](dim)
+
 
 __all__ = [
     "AXES",
@@ -23,14 +45,20 @@ __all__ = [
     "Equation",
     "Field",
     "Material",
+    "Periodic",
     "Physics",
     "Problem",
     "evaluate",
+    "facet_centres",
     "format_point",
     "gradient",
     "names_in",
+    "pair_facets",
     "parse",
     "parse_condition",
+    "physics_of",
+    "respelt",
+    "spelt",
     "symbol",
     "values_at",
 ]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from sympy import Expr
@@ -33,6 +34,21 @@ def values_at(expression: Expr, points: np.ndarray) -> np.ndarray:
     return evaluate([expression], dict(zip(AXES, points.T, strict=False)))[0]
 
 
+def spelt(name: str, known: Iterable[str]) -> str:
+    """The one known name that differs from `name` only in letter case, or else `name`."""
+    matches = [option for option in known if option.casefold() == name.casefold()]
+    return matches[0] if len(matches) == 1 else name
+
+
+def respelt(table: Mapping[str, Any], known: Iterable[str], path: str) -> dict[str, Any]:
+    """The table at the dotted `path`, with its keys in the letter case of the known ones."""
+    known, written = list(known), dict[str, str]()
+    for key in table:
+        if (earlier := written.setdefault(spelt(key, known), key)) != key:
+            raise InputError(f"{path}.{key}: given twice, also as '{earlier}'. Keep one.".removeprefix("."))
+    return {key: table[original] for key, original in written.items()}
+
+
 def format_point(point: Iterable[float]) -> str:
     return f"({', '.join(f'{coordinate:g}' for coordinate in point)})"
 
@@ -41,7 +57,8 @@ def format_point(point: Iterable[float]) -> str:
 class Entries:
     """The table at the dotted `path`. Its expressions may use `names`, and are checked at `points` (n, d).
 
-    A key that it lacks is looked up in `fallback`, as a region's is in [physics].
+    A key that it lacks is looked up in `fallback`, as a region's is in [physics]. An expression in the unknowns is
+    checked only if `state` gives their values at the points.
     """
 
     path: str
@@ -49,17 +66,19 @@ class Entries:
     names: Mapping[str, Expr]
     points: np.ndarray
     fallback: Entries | None = None
+    state: Mapping[str, np.ndarray | float] = field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.table or (self.fallback is not None and key in self.fallback)
 
     def only(self, keys: Iterable[str]) -> Entries:
-        """These entries, after refusing any key that is not among `keys`."""
+        """These entries in the letter case of `keys`, after refusing any key that is not among them."""
         known = list(keys)
-        for key in self.table:
+        table = respelt(self.table, known, self.path)
+        for key in table:
             if key not in known:
                 raise InputError(f"{self.path}.{key}: unknown key. {suggest(key, known)}")
-        return self
+        return replace(self, table=table)
 
     def alone(self, key: str) -> None:
         """Refuses any other key beside `key`."""
@@ -79,7 +98,7 @@ class Entries:
     ) -> Expr:
         """The expression under `key`, required unless it has a default. It may depend on the unknowns in `uses`."""
         if key not in self.table and self.fallback is not None and key in self.fallback:
-            return self.fallback.scalar(key, default, within, uses)
+            return replace(self.fallback, points=self.points, state=self.state).scalar(key, default, within, uses)
         if key not in self.table and default is None:
             raise InputError(f"{self.path}.{key}: missing. Give a number or an expression.")
         unknowns = {name: symbol(name) for name in uses}
@@ -87,13 +106,20 @@ class Entries:
             expression = parse(self.table.get(key, default), {**self.names, **unknowns})
         except InputError as error:
             raise InputError(f"{self.path}.{key}: {error}") from None
-        if not expression.has(*unknowns.values()):
-            values = values_at(expression, self.points)
-            for allowed in (FINITE, within):
-                if len(wrong := np.flatnonzero(~allowed.holds(values))):
-                    place = "" if expression.is_Number else f" at {format_point(self.points[wrong[0]])}"
-                    raise InputError(f"{self.path}.{key}: must be {allowed.words}, but is {values[wrong[0]]:g}{place}.")
+        used = [name for name in uses if expression.has(unknowns[name])]
+        if self.state.keys() >= set(used) and (used or not self.state):
+            self._check(key, expression, within, used)
         return expression
+
+    def _check(self, key: str, expression: Expr, within: Range, unknowns: list[str]) -> None:
+        points = self.points[:1] if expression.is_Number else self.points
+        state = {name: np.broadcast_to(self.state[name], len(points)) for name in unknowns}
+        values = evaluate([expression], dict(zip(AXES, points.T, strict=False)) | state)[0]
+        for allowed in (FINITE, within):
+            if len(wrong := np.flatnonzero(~allowed.holds(values))):
+                place = "" if expression.is_Number else f" at {format_point(points[wrong[0]])}"
+                place += "".join(f", where {name} is {levels[wrong[0]]:g}" for name, levels in state.items())
+                raise InputError(f"{self.path}.{key}: must be {allowed.words}, but is {values[wrong[0]]:.12g}{place}.")
 
     def __str__(self) -> str:
         return ", ".join(f"{key} = {_written(value)}" for key, value in self.table.items())
@@ -102,4 +128,6 @@ class Entries:
 def _written(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{key} = {_written(item)}" for key, item in value.items()) + " }"
-    return " ".join(str(value).split())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    return str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())

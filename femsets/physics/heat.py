@@ -53,4 +53,5 @@ def heat(dim: int) -> Physics:
         condition=condition,
         natural="insulated (zero flux)",
         anchors="Give one of its boundaries a temperature, convection or radiation.",
+        outflows={"heat_flow": name},
     )

@@ -1,12 +1,12 @@
 """What a kind of physics declares."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sympy import Expr
 
 from femsets.physics.entries import Entries
-from femsets.physics.problem import Equation
+from femsets.physics.problem import Equation, Material, Problem
 
 Expressions = dict[str, Expr]
 
@@ -21,8 +21,12 @@ class Physics:
     boundary_keys: tuple[str, ...]
     material: Callable[[Entries], tuple[tuple[Equation, ...], Expressions]]  # coefficients -> equations, fields
     condition: Callable[[Entries], tuple[Expressions, Expressions]]  # boundary keys -> given values, given flux·n
-    natural: str  # what a boundary with no condition is called
-    anchors: str  # how to make the solution unique, as advice
+    natural: str | None  # what a boundary with no condition is called; None when every boundary needs one
+    anchors: str  # advice for when the conditions do not determine the solution
+    outflows: Mapping[str, str] = field(default_factory=dict)  # an integral's name -> the unknown whose −flux·n it sums
+    omitted: Callable[[Material, int], tuple[Expr, ...]] | None = None  # what an outflow counts beyond that flux
+    reserved: tuple[str, ...] = ()  # names that its expressions use, beside the fields
+    finish: Callable[[Problem], Problem] = lambda problem: problem  # checks and steps that need the whole problem
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import sympy
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from sympy import Expr
 
+from femsets.physics.entries import format_point
 from femsets.physics.evaluation import Array, evaluate
 from femsets.physics.symbols import AXES, ZERO, Select, gradient, symbol
 
 if TYPE_CHECKING:
     from femsets.mesh import Mesh, Sites
+    from femsets.physics.periodic import Periodic
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,9 @@ class Problem:
     The materials partition the cells. For each unknown a facet is in at most one condition, and an exterior facet
     in none has flux·n = 0. `groups` lists the fields that share an error denominator, those of the unknowns first.
     `start` is a plausible constant per unknown to linearise about. `parameters` gives nominal values for the symbols
-    left free in the expressions. `end` is the final time, or None when steady.
+    left free in the expressions. `end` is the final time, or None when steady. The facets of `periodic` pairs are in
+    no condition. `floating` lists the multipliers that are fixed only up to a constant, and so are given zero mean.
+    `initial` holds the state at t = 0: by unknown, and as NAME_t the speed of one whose equation has an acceleration.
     """
 
     mesh: Mesh
@@ -82,6 +88,32 @@ class Problem:
     start: tuple[float, ...]
     parameters: Mapping[str, float] = field(default_factory=dict)
     end: float | None = None
+    periodic: tuple[Periodic, ...] = ()
+    floating: tuple[str, ...] = ()
+    initial: Mapping[str, Expr] = field(default_factory=dict)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """The connected piece (nc,) that each cell is in, from 0. Cells connect through facets and periodic pairs."""
+        cells = self.mesh.facet_cells
+        links = [cells[cells[:, 1] >= 0].T, *(cells[[pair.facets, pair.partners], 0] for pair in self.periodic)]
+        first, second = np.hstack(links)
+        graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(self.mesh.cells),) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1])
+
+    def place(self, piece: int, whole: str = "the domain") -> str:
+        """A piece in words, for a message."""
+        inside = format_point(self.mesh.centroids[np.argmax(self.pieces == piece)])
+        return f"the separate piece of the mesh around {inside}" if self.pieces.any() else whole
+
+    def fixed_facets(self, unknown: str) -> np.ndarray:
+        """The facets on which an unknown's value is given."""
+        return np.concatenate([np.empty(0, dtype=int), *(c.facets for c in self.conditions if unknown in c.values)])
+
+    @cached_property
+    def periodic_facets(self) -> np.ndarray:
+        """The facets on either side of any periodic pair."""
+        return np.concatenate([np.empty(0, dtype=int), *(np.r_[p.facets, p.partners] for p in self.periodic)])
 
     @cached_property
     def material_of(self) -> np.ndarray:
