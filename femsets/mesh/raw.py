@@ -2,33 +2,54 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "tetra": 3, "hexahedron": 3, "wedge": 3, "pyramid": 3}
+from femsets.mesh.shapes import SHAPES
+
+Groups = Mapping[Any, np.ndarray]
+"""Members by a group's name or number. A number may be an int or text."""
+NODE_SETS = -1
+"""Stands for the dimension of node sets in `RawMesh.names`."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """Elements of one shape, a key of `DIMENSIONS`.
+    """Elements of one shape, a key of `SHAPES`.
 
-    nodes: (n, k) rows of the points, or -1 for a node that the file lacks. Vertices come first. A second-order
-        simplex then has its mid-edge nodes in the order of `EDGES`.
-    groups: the rows of `nodes` in each named group.
+    nodes: (n, k) rows of the points in the shape's order, -1 for a node that the file fails to define, or `ABSENT`.
+    groups: the rows of `nodes` in each group.
+    positions: (n,) each element's place in the file, where blocks interleave.
+    exterior_only: whether those of these sides that lie between two cells are to be passed over.
     """
 
     shape: str
     nodes: np.ndarray
-    groups: Mapping[str, np.ndarray] = field(default_factory=dict)
+    groups: Groups = field(default_factory=dict)
+    positions: np.ndarray | None = None
+    exterior_only: bool = False
 
     @property
     def dim(self) -> int:
-        return DIMENSIONS[self.shape]
+        return SHAPES[self.shape].dim
+
+    @property
+    def corners(self) -> np.ndarray:
+        return self.nodes[:, : SHAPES[self.shape].corners]
 
 
 @dataclass(frozen=True)
 class RawMesh:
-    """Points (n, 1 to 3) and blocks of any dimension. Elements may repeat or be inverted, and points may be unused."""
+    """Points (n, 1 to 3) and blocks of any dimension. Elements may repeat or be inverted, and points may be unused.
+
+    names: of numbered groups, by dimension and number.
+    node_sets: rows of the points.
+    notes: sentences on what the reader left out.
+    """
 
     points: np.ndarray
     blocks: Sequence[Block]
+    names: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    node_sets: Groups = field(default_factory=dict)
+    notes: Sequence[str] = ()

@@ -9,11 +9,11 @@ from femsets.mesh.simplex import ENTITIES, SIDES, chunks, determinants, lattice
 
 def check_cells(mesh: Mesh) -> None:
     """Raise InputError if positively oriented cells are flat, tangled, or on top of each other."""
-    cells = np.arange(len(mesh.cells))
-    spans = np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1)
-    _refuse(mesh, cells[mesh.measures <= 1e-13 * spans**mesh.dim], "flat (of zero size)", "Remesh the part there.")
-    _refuse(mesh, _tangled(mesh), "tangled (curved until inside out)", "Use smaller cells where the boundary bends.")
-    _refuse(mesh, _overlapping(mesh), "on top of another", "Remove doubled surfaces or volumes, and remesh.")
+    corners = mesh.points[mesh.cells]
+    places, spans = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1)
+    refuse(places[mesh.measures <= 1e-13 * spans**mesh.dim], "flat (of zero size)", "Remesh the part there.")
+    refuse(places[_tangled(mesh)], "tangled (curved until inside out)", "Use smaller cells where the boundary bends.")
+    refuse(places[_overlapping(mesh)], "tangled or on top of another", "Remove doubled parts, and remesh.")
 
 
 def _tangled(mesh: Mesh) -> np.ndarray:
@@ -36,8 +36,12 @@ def _overlapping(mesh: Mesh) -> np.ndarray:
     return np.flatnonzero((np.bincount(oriented.ravel())[oriented] > 1).any(axis=1))
 
 
-def _refuse(mesh: Mesh, cells: np.ndarray, fault: str, fix: str) -> None:
-    if len(cells):
-        place = ", ".join(f"{value:.6g}" for value in mesh.centroids[cells[0]])
-        count = "1 cell is" if len(cells) == 1 else f"{len(cells)} cells are"
-        raise InputError(f"{count} {fault}, the first near ({place}). {fix}")
+def refuse(places: np.ndarray, fault: str, fix: str) -> None:
+    """Raise InputError if there are any faulty cells, given by a point (n, d) in each."""
+    if len(places):
+        count = "1 cell is" if len(places) == 1 else f"{len(places)} cells are"
+        raise InputError(f"{count} {fault}, the first near {format_place(places[0])}. {fix}")
+
+
+def format_place(point: np.ndarray) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in point)})"

@@ -2,13 +2,52 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from zlib import error as ZlibError
 
 from femsets.errors import InputError
+from femsets.mesh.formats._abaqus import read_abaqus
+from femsets.mesh.formats._exodus import read_exodus
 from femsets.mesh.formats._geometry import mesh_geometry
+from femsets.mesh.formats._med import read_med
+from femsets.mesh.formats._medit import read_medit
 from femsets.mesh.formats._msh import read_msh
+from femsets.mesh.formats._nastran import read_nastran
+from femsets.mesh.formats._netgen import read_netgen
+from femsets.mesh.formats._su2 import read_su2
+from femsets.mesh.formats._text import check_pointer
+from femsets.mesh.formats._vtk import read_vtk
+from femsets.mesh.formats._xdmf import read_xdmf
+from femsets.mesh.limits import check_bytes
 from femsets.mesh.raw import RawMesh
 
-READERS: dict[str, Callable[[Path], RawMesh]] = {".msh": read_msh}
+READERS: dict[str, Callable[[Path], RawMesh]] = {
+    suffix: reader
+    for reader, suffixes in (
+        (read_msh, ".msh"),
+        (read_abaqus, ".inp"),
+        (read_med, ".med .rmed"),
+        (read_exodus, ".exo .e .ex2 .exii .g .gen"),
+        (read_nastran, ".bdf .nas .dat .fem .blk"),
+        (read_medit, ".mesh .meshb"),
+        (read_netgen, ".vol .vol.gz"),
+        (read_su2, ".su2"),
+        (read_vtk, ".vtk .vtu .vtp .pvtu"),
+        (read_xdmf, ".xdmf .xmf"),
+    )
+    for suffix in suffixes.split()
+}
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    RuntimeError,
+    OSError,
+    ZlibError,
+)
+"""What NumPy, HDF5, netCDF and gzip raise when counts, numbers or names are not what the format promises."""
 MESHERS: dict[str, Callable[[Path, float | None], RawMesh]] = dict.fromkeys(
     (".geo", ".step", ".stp", ".brep"), mesh_geometry
 )
@@ -16,11 +55,22 @@ MESHERS: dict[str, Callable[[Path, float | None], RawMesh]] = dict.fromkeys(
 
 def read_raw(path: Path, size: float | None) -> RawMesh:
     """Read or mesh the file, as its suffix says."""
-    suffix = path.suffix.lower()
+    suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
+    check_bytes(path.stat().st_size)
+    with path.open("rb") as file:
+        check_pointer(file.read(64))
     if suffix in MESHERS:
         return MESHERS[suffix](path, size)
     if suffix not in READERS:
         raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join([*READERS, *MESHERS])}.")
     if size is not None:
         raise InputError(f"size applies to geometry ({', '.join(MESHERS)}), and this is a finished mesh. Remove size.")
-    return READERS[suffix](path)
+    try:
+        return READERS[suffix](path)
+    except InputError:
+        raise
+    except (*_DAMAGE, MemoryError) as error:
+        raise InputError(
+            f"it is cut short or damaged, and does not follow the {suffix} format ({str(error)[:120].rstrip('.')}). "
+            "Copy or export it again."
+        ) from error
