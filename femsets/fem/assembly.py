@@ -37,7 +37,10 @@ class _Integral:
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """The terms of a Problem that have no time derivative, on a Space. Given values are left to the solver."""
+    """The terms of a Problem that have no time derivative, on a Space. Given values are left to the solver.
+
+    The equation of an entry that a periodic pair ties is added to its leader's, which leaves its own row empty.
+    """
 
     space: Space
 
@@ -52,7 +55,7 @@ class WeakForm:
         if pieces:
             data, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
             pieces.clear()
-            tangent = sparse.csr_matrix((data, (rows, columns)), tangent.shape)
+            tangent = sparse.csr_matrix((data, (self.space.leaders[rows], columns)), tangent.shape)
         return residual, tangent
 
     def mean(self, vector: np.ndarray, unknown: int) -> float:
@@ -117,7 +120,7 @@ class WeakForm:
                         pieces.append((part.data.copy(), part.row + blocks[i].start, part.col + blocks[trial[0]].start))
                     else:
                         residual[blocks[i]] += _linear(factors).assemble(bases[i])
-        return residual, pieces
+        return np.bincount(self.space.leaders, residual, self.space.dofs), pieces
 
 
 def _differentiate(factors: Mapping[int, Sequence[Expr]], jets: Sequence[Sequence[Expr]]) -> tuple[Terms, Terms]:

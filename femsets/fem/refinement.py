@@ -4,15 +4,16 @@ from dataclasses import replace
 from math import factorial
 
 import numpy as np
+from scipy.spatial import KDTree
 from skfem.quadrature import get_quadrature
 
 from femsets.fem.elements import ELEMENTS, shape_functions
+from femsets.fem.field import FemField
+from femsets.fem.magnitudes import denominator, stand_in_sizes
 from femsets.fem.space import Space
-from femsets.mesh import CHILDREN
+from femsets.mesh import CHILDREN, Mesh
 from femsets.mesh.simplex import to_barycentric
-from femsets.physics import Problem
-
-NEGLIGIBLE = 1e-8  # a spread this far below a field's size is the solvers' rounding
+from femsets.physics import Periodic, Problem, facet_centres
 
 # The factor by which one refinement divides the L2 error of P2 is 8 for a smooth solution, 2.5 at an L-shape's corner
 # and 2 at a crack. A weak singularity shows only after several refinements, so a factor above FASTEST is not believed.
@@ -24,14 +25,25 @@ def refined(problem: Problem) -> Problem:
     mesh = replace(
         problem.mesh,
         regions={str(k): material.cells for k, material in enumerate(problem.materials)},
-        boundaries={str(k): condition.facets for k, condition in enumerate(problem.conditions)},
+        boundaries={str(k): condition.facets for k, condition in enumerate(problem.conditions)}
+        | {f"{k} from": pair.facets for k, pair in enumerate(problem.periodic)}
+        | {f"{k} to": pair.partners for k, pair in enumerate(problem.periodic)},
     ).refined()
+    sides = [(mesh.boundaries[f"{k} from"], mesh.boundaries[f"{k} to"]) for k in range(len(problem.periodic))]
     return replace(
         problem,
         mesh=mesh,
         materials=tuple(replace(m, cells=mesh.regions[str(k)]) for k, m in enumerate(problem.materials)),
         conditions=tuple(replace(c, facets=mesh.boundaries[str(k)]) for k, c in enumerate(problem.conditions)),
+        periodic=tuple(
+            _matched(pair, mesh, here, there) for pair, (here, there) in zip(problem.periodic, sides, strict=True)
+        ),
     )
+
+
+def _matched(pair: Periodic, mesh: Mesh, here: np.ndarray, there: np.ndarray) -> Periodic:
+    order = KDTree(facet_centres(mesh, there)).query(facet_centres(mesh, here) + pair.shift)[1]
+    return replace(pair, facets=here, partners=there[order])
 
 
 def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:
@@ -41,13 +53,6 @@ def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:
     cells, child = np.divmod(children, len(corners))
     shapes, _ = shape_functions(2, np.einsum("nk,nkd->nd", to_barycentric(reference), corners[child]))
     return fine.vector(np.einsum("bn,nbu->nu", shapes, coarse.nodal(vector)[coarse.cell_nodes[cells]]))
-
-
-def denominator(spread: float, size: float) -> float:
-    """What a difference is divided by: the reference's spread, its size if it is constant, and 1 if it is zero."""
-    if spread <= NEGLIGIBLE * size:
-        return size or 1.0
-    return spread
 
 
 def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -67,8 +72,9 @@ def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:
 
     means = np.array([shares @ (column[space.cell_nodes] @ mass.sum(axis=0)) for column in nodal.T])
     squares = np.stack([mean_square(nodal - other), mean_square(nodal - means), means**2])
-    norms = (np.sqrt(squares[:, group].sum(axis=1)) for group in space.groups)
-    return np.array([difference / denominator(spread, size) for difference, spread, size in norms])
+    stand_ins = stand_in_sizes(space.problem, FemField(mesh, 0, space.cell_nodes, nodal))
+    norms = zip(space.problem.groups, (np.sqrt(squares[:, group].sum(axis=1)) for group in space.groups), strict=False)
+    return np.array([change / stand_ins.get(name, denominator(spread, size)) for name, (change, spread, size) in norms])
 
 
 def remaining_error(changes: list[np.ndarray]) -> float:

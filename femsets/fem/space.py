@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from femsets.errors import SolverError
 from femsets.mesh.simplex import EDGES, distinct, reference_nodes, to_barycentric
@@ -91,17 +93,48 @@ class Space:
         """The vector that interpolates values (nodes, U) at the P2 nodes."""
         return np.concatenate([nodal[: self.count(degree), k] for k, degree in enumerate(self.degrees)])
 
+    def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
+        """The distinct P2 nodes on some facets."""
+        mesh = self.problem.mesh
+        on_side = to_barycentric(reference_nodes(mesh.dim)).T == 0
+        return np.unique(self.cell_nodes[mesh.facet_cells[facets, 0]][on_side[mesh.facet_sides[facets, 0]]])
+
+    @cached_property
+    def node_leaders(self) -> np.ndarray:
+        """For each P2 node, the first of the nodes (nodes,) that periodic pairs make one with it."""
+        count = self.count(2)
+        links = [np.empty((2, 0), dtype=int)]
+        for pair in self.problem.periodic:
+            here, there = self.facet_nodes(pair.facets), self.facet_nodes(pair.partners)
+            links.append(
+                np.stack([here, there[KDTree(self.node_points[there]).query(self.node_points[here] + pair.shift)[1]]])
+            )
+        first, second = np.hstack(links)
+        graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+        labels = connected_components(graph, directed=False)[1]
+        return np.asarray(np.unique(labels, return_index=True)[1][labels])
+
+    @cached_property
+    def leaders(self) -> np.ndarray:
+        """The entry (dofs,) of a vector that each entry equals: itself, unless a periodic pair ties it."""
+        return np.concatenate([b.start + self.node_leaders[: b.stop - b.start] for b in self.blocks])
+
+    @cached_property
+    def vertex_shares(self) -> np.ndarray:
+        """The share (vertices,) of the domain around each vertex, with a tied vertex's given to its leader."""
+        mesh = self.problem.mesh
+        shares = np.repeat(mesh.measures / (mesh.measure * (mesh.dim + 1)), mesh.dim + 1)
+        return np.bincount(self.node_leaders[mesh.cells].ravel(), shares, len(mesh.points))
+
     @cached_property
     def given(self) -> tuple[np.ndarray, np.ndarray]:
         """Which entries (dofs,) of a vector have a given value, and those values (dofs,), zero elsewhere."""
-        problem, mesh = self.problem, self.problem.mesh
+        problem = self.problem
         fixed, values = np.zeros(self.dofs, dtype=bool), np.zeros(self.dofs)
-        on_side = to_barycentric(reference_nodes(mesh.dim)).T == 0
         for condition in problem.conditions:
             for unknown, expression in condition.values.items():
                 k = problem.unknowns.index(unknown)
-                cells, sides = mesh.facet_cells[condition.facets, 0], mesh.facet_sides[condition.facets, 0]
-                nodes = np.unique(self.cell_nodes[cells][on_side[sides]])
+                nodes = self.facet_nodes(condition.facets)
                 nodes = nodes[nodes < self.count(self.degrees[k])]
                 (given,) = evaluate([expression], problem.state(self.node_points[nodes]))
                 if not np.isfinite(given).all():
@@ -112,4 +145,8 @@ class Space:
                     )
                 fixed[self.blocks[k].start + nodes] = True
                 values[self.blocks[k].start + nodes] = given
-        return fixed, values
+        # A value given on one side of a periodic pair holds on the other too.
+        sources = np.full(self.dofs, -1)
+        sources[self.leaders[fixed]] = np.flatnonzero(fixed)
+        sources = sources[self.leaders]
+        return sources >= 0, np.where(fixed | (sources < 0), values, values[sources])

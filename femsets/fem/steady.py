@@ -1,6 +1,7 @@
-"""The steady solution on one Space, by damped Newton iteration."""
+"""The steady solution on one Space, by damped Newton iteration, with continuation where that is not enough."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -9,11 +10,20 @@ from femsets.errors import SolverError
 from femsets.fem.assembly import WeakForm
 from femsets.fem.linear import SINGULAR, Solver, linear_solver
 from femsets.fem.space import Space
+from femsets.physics import Equation, Problem
 
 ITERATIONS = 50
 TOLERANCE = 1e-8  # of a correction, relative to the spread of the solution
 STAGNATION = 1e-6  # a correction below this that does not shrink is rounding
 DAMPING = 0.5 ** np.arange(30)
+STAGES = 24  # of continuation
+STAGE_ITERATIONS = 10  # a stage that needs more was too long a step
+SHORTEST_STAGE = 1e-3  # of the way already gone
+
+DIVERGED = (
+    "Newton's method did not converge for the finite-element reference{}. The problem may have no steady solution: "
+    "check the signs of sources and fluxes, or try smaller loads, a slower flow or a finer mesh."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,37 +32,63 @@ class _Step:
 
     residual: np.ndarray
     correction: np.ndarray
-    solver: Solver
-    free: np.ndarray
+    solver: Solver  # from a residual (dofs,) to the correction (dofs,) that the tangent gives, given values held
     floating: list[int]  # multipliers that the equations fix only up to a constant
     floors: np.ndarray  # (U,) sizes below which an unknown hardly counts in any equation
-
-    def simplified(self, residual: np.ndarray) -> np.ndarray:
-        """The correction that the same tangent gives for another residual."""
-        correction = np.zeros_like(residual)
-        correction[self.free] = self.solver(-residual[self.free])
-        return correction
 
 
 def solve_steady(space: Space, guess: np.ndarray | None = None) -> np.ndarray:
     """The vector (dofs,) that takes the given values and zeroes the residual, starting from a guess or a constant."""
-    if guess is None:
-        guess = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.count(2), 1)))
+    start = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.count(2), 1)))
     form = WeakForm(space)
     with np.errstate(all="ignore"):  # a trial step may leave an expression's domain; the damping handles that
-        vector, floating = _iterate(form, guess)
+        solution = _iterate(form, start if guess is None else guess, ITERATIONS)
+        if solution is None and guess is not None:
+            raise SolverError(DIVERGED.format(""))
+        vector, floating = solution or _continue(space, start)
     for k in floating:
         vector[space.blocks[k]] -= form.mean(vector, k)
     return vector
 
 
-def _iterate(form: WeakForm, vector: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Deuflhard's method: accept a step when the correction that follows it is smaller.
+def _continue(space: Space, vector: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Turn the sources up in stages, each from the last one's solution. In a flow this raises the Reynolds number."""
+    reached, stride = 0.0, 1 / 8
+    for _ in range(STAGES):
+        share = min(reached + stride, 1.0)
+        solution = None
+        with suppress(SolverError):  # a tangent that is singular on the way
+            solution = _iterate(
+                WeakForm(Space(_weakened(space.problem, share), space.degree)), vector, STAGE_ITERATIONS
+            )
+        if solution is None:
+            stride = (share - reached) / 4
+            if stride < SHORTEST_STAGE * (reached or SHORTEST_STAGE):
+                break
+        elif share == 1:
+            return solution
+        else:
+            vector, reached, stride = solution[0], share, 2 * stride
+    raise SolverError(DIVERGED.format(f", and continuation stopped at {reached:.0%} of the sources and inertia"))
+
+
+def _weakened(problem: Problem, share: float) -> Problem:
+    """The problem with a share of every source, except those that state a constraint."""
+
+    def weaken(unknown: str, equation: Equation) -> Equation:
+        return equation if unknown in problem.multipliers else replace(equation, source=share * equation.source)
+
+    materials = (replace(m, equations=tuple(map(weaken, problem.unknowns, m.equations))) for m in problem.materials)
+    return replace(problem, materials=tuple(materials))
+
+
+def _iterate(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndarray, list[int]] | None:
+    """Deuflhard's method: accept a step when the correction that follows it is smaller. None if it fails.
 
     Corrections are compared, never residuals, so no test depends on the units of an equation.
     """
     space = form.space
-    for _ in range(ITERATIONS):
+    for _ in range(iterations):
         step = _linearise(form, vector)
         if space.problem.linear:
             return vector + step.correction, step.floating
@@ -64,7 +100,7 @@ def _iterate(form: WeakForm, vector: np.ndarray) -> tuple[np.ndarray, list[int]]
             departure = form.residual(trial) - (1 - damping) * step.residual
             if not np.isfinite(departure).all():
                 continue
-            following = (1 - damping) * step.correction + step.simplified(departure)
+            following = (1 - damping) * step.correction + step.solver(departure)
             remaining = np.abs(weights * following).max()
             if damping == 1 and (remaining <= TOLERANCE or size / 2 <= remaining <= STAGNATION):
                 return trial + following, step.floating
@@ -74,10 +110,7 @@ def _iterate(form: WeakForm, vector: np.ndarray) -> tuple[np.ndarray, list[int]]
             break
         vector = trial
         del step  # frees the factors before the next are made
-    raise SolverError(
-        "Newton's method did not converge for the finite-element reference. The problem may have no steady solution: "
-        "check the signs of sources and fluxes, or try smaller loads or a finer mesh."
-    )
+    return None
 
 
 def _linearise(form: WeakForm, vector: np.ndarray) -> _Step:
@@ -90,14 +123,23 @@ def _linearise(form: WeakForm, vector: np.ndarray) -> _Step:
             "Look for a division by zero, or a root or logarithm of a value that is not positive."
         )
     floating, floors = _inspect(space, tangent, vector, residual)
-    free = ~fixed
+    free = ~fixed & (space.leaders == np.arange(space.dofs))
     free[[space.blocks[k].start for k in floating]] = False
     correction = np.where(fixed, given - vector, 0.0)
-    load = -(residual + tangent @ correction)[free]
-    tangent = tangent[free][:, free]
+    load = residual + tangent @ correction
+    spread = sparse.identity(space.dofs, format="csr")[space.leaders][:, free]
+    tangent = tangent[free] @ spread
     solver = linear_solver(tangent, space, free)
-    correction[free] = solver(load)
-    return _Step(residual, correction, solver, free, floating, floors)
+
+    def solve(residual: np.ndarray) -> np.ndarray:
+        # Interpolated boundary values let in a little more than they let out. Shared among all of a constraint's
+        # equations, that does no harm; left to the one that is dropped, it would be a point source.
+        residual = residual.copy()
+        for block in (space.blocks[k] for k in floating):
+            residual[block] -= residual[block].sum() * space.vertex_shares
+        return np.asarray(spread @ solver(-residual[free]))
+
+    return _Step(residual, correction + solve(load), solve, floating, floors)
 
 
 def _inspect(
@@ -107,7 +149,9 @@ def _inspect(
     fixed, given = space.given
     magnitudes = abs(tangent)
     terms = magnitudes @ np.maximum(np.abs(vector), np.abs(given)) + np.abs(residual)
-    equations = [np.r_[tuple(space.blocks[k] for k in group)] for group in space.groups]
+    # A constraint has no terms but those in the unknowns that it constrains, and so sets no floor for them.
+    balances = [group for group in space.groups if space.problem.unknowns[group[0]] not in space.problem.multipliers]
+    equations = [np.r_[tuple(space.blocks[k] for k in group)] for group in balances]
     floating, floors = [], np.zeros(len(space.blocks))
     for k, block in enumerate(space.blocks):
         constant = np.zeros(space.dofs)

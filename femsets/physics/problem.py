@@ -93,6 +93,12 @@ class Problem:
     initial: Mapping[str, Expr] = field(default_factory=dict)
 
     @cached_property
+    def vectors(self) -> tuple[str, ...]:
+        """The groups whose fields are the components of a vector."""
+        axes = AXES[: self.mesh.dim]
+        return tuple(group for group, names in self.groups.items() if names == tuple(f"{group}_{a}" for a in axes))
+
+    @cached_property
     def pieces(self) -> np.ndarray:
         """The connected piece (nc,) that each cell is in, from 0. Cells connect through facets and periodic pairs."""
         cells = self.mesh.facet_cells

@@ -5,7 +5,7 @@ PyVista draws each panel. For an image, Matplotlib then sets the panels on a pag
 
 import json
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import matplotlib as mpl
@@ -13,10 +13,10 @@ import numpy as np
 import pyvista as pv
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
-_INK = "#20242b"
+_INK, _FAINT = "#20242b", "#8f96a3"
 _STYLE: dict = {"font.size": 11, "text.color": _INK, "axes.formatter.useoffset": False, "lines.solid_capstyle": "round"}
 _PANEL_PIXELS = 1000
 _PANEL_INCHES = 4.0
@@ -27,8 +27,8 @@ _MOST_OUTLINED_CELLS = 20_000  # Beyond this the edges would hide the colours.
 class Request:
     solution: str
     image: str | None  # None opens a window.
-    field: str
-    group: str
+    groups: list[str]
+    deformed: bool  # whether to add the deformed shape, coloured by von Mises stress
     title: str
     caption: str
 
@@ -46,6 +46,7 @@ class Panel:
     title: str
     array: str
     scale: Scale
+    warp: tuple[str, float] | None = None  # a displacement's array and its magnification
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,25 @@ class View:
     cell_edges: pv.PolyData | None
 
 
+Block = tuple[list[Panel], list[View]]  # one group's panels, shown in each view above their scales
+
+
 def main(request: Request) -> None:
     grid = pv.read(request.solution)
     dim = grid.get_cell(0).dimension
-    panels = _panels(grid, request)
+    rows = [_panels(grid, group) for group in request.groups]
+    deformed = [_deformed(grid, _panels(grid, "von_mises"))] if request.deformed else []
+    views = _views(grid, dim) if dim > 1 else []
+    blocks = [(panels, views) for panels in rows] + [(panels, views[:1]) for panels in deformed]
     if dim > 1 and request.image is None:
-        _open_window(panels, _views(grid, dim), dim, request.title)
+        _open_window(blocks, dim, request.title)
         return
     with mpl.rc_context(_STYLE):
-        figure = _line_plots(grid, panels) if dim == 1 else _page(panels, _views(grid, dim), dim)
+        figure = (
+            _line_plots(grid, [panel for panels in rows for panel in panels], len(rows))
+            if dim == 1
+            else _page(blocks, dim)
+        )
         figure.suptitle(request.title, fontsize=15, fontweight="bold", parse_math=False)
         figure.supxlabel(request.caption, fontsize=11, parse_math=False, wrap=True)
         figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
@@ -77,17 +88,22 @@ def main(request: Request) -> None:
         plotter.show()
 
 
-def _panels(grid: pv.UnstructuredGrid, request: Request) -> list[Panel]:
-    """The solutions on one shared scale, then the error on a logarithmic one."""
-    arrays = {"Network": f"network_{request.field}", "FEM": f"fem_{request.field}"}
+def _panels(grid: pv.UnstructuredGrid, group: str) -> list[Panel]:
+    """The solutions on one shared scale, then the error on a logarithmic one. A vector is shown by its magnitude."""
+    arrays = {"Network": f"network_{group}", "FEM": f"fem_{group}"}
     arrays = {title: array for title, array in arrays.items() if array in grid.point_data}
+    label = group
+    for title, array in arrays.items():
+        if grid.point_data[array].ndim == 2:
+            arrays[title], label = f"|{array}|", f"magnitude of {group}"
+            grid.point_data[arrays[title]] = np.linalg.norm(grid.point_data[array], axis=1)
     values = np.concatenate([grid.point_data[array] for array in arrays.values()])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if high - low <= 1e-9 * abs(high):  # A constant: do not spread its round-off over the scale.
         low, high = low - (0.01 * abs(low) or 1), high + (0.01 * abs(high) or 1)
-    panels = [Panel(title, array, Scale(request.field, "viridis", (low, high))) for title, array in arrays.items()]
-    if (array := f"error_{request.group}") in grid.cell_data:
+    panels = [Panel(title, array, Scale(label, "viridis", (low, high))) for title, array in arrays.items()]
+    if (array := f"error_{group}") in grid.cell_data:
         errors = grid.cell_data[array]
         errors = errors[np.isfinite(errors) & (errors > 0)]
         high = float(errors.max()) if errors.size else 1e-15
@@ -95,6 +111,28 @@ def _panels(grid: pv.UnstructuredGrid, request: Request) -> list[Panel]:
         grid.cell_data[array] = np.maximum(grid.cell_data[array], high / 1e8)  # Zero has no logarithm.
         panels.append(Panel("Error per element", array, Scale("RMS error / spread", "magma", (low, high), True)))
     return panels
+
+
+def _deformed(grid: pv.UnstructuredGrid, panels: list[Panel]) -> list[Panel]:
+    """The panels with each solution on its own deformed shape, at a round magnification that moves it visibly."""
+    moves = {p: p.array.replace("von_mises", "displacement") for p in panels if p.array in grid.point_data}
+    # The last is the reference where there is one.
+    largest = np.linalg.norm(np.nan_to_num(grid.point_data[[*moves.values()][-1]]), axis=1).max()
+    wanted = 0.12 * grid.length / largest if largest > 0 else 1.0
+    decade = 10 ** np.floor(np.log10(wanted))
+    factor = float(max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= wanted))
+    return [
+        replace(p, title=f"{p.title}, deformed × {factor:g}", warp=(moves[p], factor)) if p in moves else p
+        for p in panels
+    ]
+
+
+def _shape(panel: Panel, view: View) -> pv.PolyData:
+    """A copy of the surface, since each panel colours by its own array."""
+    surface = view.surface.copy(deep=panel.warp is not None)
+    if panel.warp is not None:
+        surface.points = surface.points + panel.warp[1] * np.nan_to_num(surface.point_data[panel.warp[0]])
+    return surface
 
 
 def _views(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
@@ -123,9 +161,9 @@ def _outline(surface: pv.PolyData) -> pv.PolyData:
 
 
 def _add_panel(plotter: pv.Plotter, panel: Panel, view: View, dim: int, *, scale_bar: bool) -> None:
-    scale = panel.scale
+    scale, surface = panel.scale, _shape(panel, view)
     plotter.add_mesh(
-        view.surface.copy(deep=False),  # Each panel colours by its own array.
+        surface,
         scalars=panel.array,
         cmap=scale.colours,
         clim=scale.limits,
@@ -136,30 +174,35 @@ def _add_panel(plotter: pv.Plotter, panel: Panel, view: View, dim: int, *, scale
         show_scalar_bar=scale_bar,
         scalar_bar_args={"title": scale.label, "n_labels": 3, "fmt": "%.3g", "color": _INK},
     )
-    if (outline := _outline(view.surface)).n_cells:
+    if (outline := _outline(surface)).n_cells:
         plotter.add_mesh(outline, color=_INK, line_width=1.5, lighting=False)
+    if panel.warp is not None and (outline := _outline(view.surface)).n_cells:
+        plotter.add_mesh(outline, color=_FAINT, line_width=2, lighting=False)
     if view.cell_edges is not None and panel.array in view.surface.cell_data:
         plotter.add_mesh(view.cell_edges, color="white", opacity=0.25, line_width=1, lighting=False)
     plotter.set_background("white")
     plotter.enable_parallel_projection()
 
 
-def _aim(plotter: pv.Plotter, whole: pv.PolyData, dim: int) -> None:
+def _aim(plotter: pv.Plotter, block: Block, dim: int) -> None:
+    panels, (whole, *_) = block
+    points = np.vstack([whole.surface.points, *(_shape(panel, whole).points for panel in panels)])
     direction, up = ((0, 0, 1), (0, 1, 0)) if dim == 2 else ((0.55, -1, 0.6), (0, 0, 1))
     plotter.view_vector(direction, up, render=False)
-    plotter.reset_camera(bounds=whole.bounds, render=False)
+    plotter.reset_camera(bounds=pv.PolyData(points).bounds, render=False)
 
 
-def _open_window(panels: list[Panel], views: list[View], dim: int, title: str) -> None:
-    size = [520 * len(panels), 480 * len(views)]
-    plotter = pv.Plotter(shape=(len(views), len(panels)), title=title, window_size=size, border=False)
-    for row, view in enumerate(views):
+def _open_window(blocks: list[Block], dim: int, title: str) -> None:
+    rows, columns = [(panels, view) for panels, views in blocks for view in views], len(blocks[0][0])
+    size = [520 * columns, min(480 * len(rows), 1000)]
+    plotter = pv.Plotter(shape=(len(rows), columns), title=title, window_size=size, border=False)
+    for row, (panels, view) in enumerate(rows):
         for column, panel in enumerate(panels):
             plotter.subplot(row, column)
             _add_panel(plotter, panel, view, dim, scale_bar=True)
             plotter.add_text(", ".join(filter(None, (panel.title, view.label))), font_size=11, color=_INK)
     plotter.link_views()
-    _aim(plotter, views[0].surface, dim)
+    _aim(plotter, blocks[-1], dim)
     plotter.show()
 
 
@@ -172,7 +215,7 @@ def _photograph(panels: list[Panel], views: list[View], dim: int) -> list[np.nda
         for panel in panels:
             plotter.clear_actors()
             _add_panel(plotter, panel, view, dim, scale_bar=False)
-            _aim(plotter, views[0].surface, dim)
+            _aim(plotter, (panels, views), dim)
             plotter.render()
             images.append(plotter.screenshot())
         rows.append(images)
@@ -189,10 +232,19 @@ def _span(drawn: np.ndarray) -> slice:
     return slice(max(drawn.argmax() - 4, 0), len(drawn) - drawn[::-1].argmax() + 4)
 
 
-def _page(panels: list[Panel], views: list[View], dim: int) -> Figure:
-    rows = _photograph(panels, views, dim)
-    heights = [_PANEL_INCHES * min(images.shape[1] / images.shape[2], 1.3) for images in rows]
-    figure = Figure((max(_PANEL_INCHES * len(panels) + 0.5, 7.5), sum(heights) + 1.9), layout="constrained")
+def _page(blocks: list[Block], dim: int) -> Figure:
+    photographs = [_photograph(panels, views, dim) for panels, views in blocks]
+    heights = [[_PANEL_INCHES * min(row.shape[1] / row.shape[2], 1.3) for row in rows] for rows in photographs]
+    totals = [sum(rows) + 1.2 for rows in heights]
+    figure = Figure((max(_PANEL_INCHES * len(blocks[0][0]) + 0.5, 7.5), sum(totals) + 0.7), layout="constrained")
+    parts = figure.add_gridspec(len(blocks), 1, height_ratios=totals)
+    for row, (block, rows, inches) in enumerate(zip(blocks, photographs, heights, strict=True)):
+        _set_block(figure.add_subfigure(parts[row]), block, rows, inches)
+    return figure
+
+
+def _set_block(figure: SubFigure, block: Block, rows: list[np.ndarray], heights: list[float]) -> None:
+    panels, views = block
     layout = figure.add_gridspec(len(views) + 1, len(panels), height_ratios=[*heights, 0.16], wspace=0.04)
     for row, (view, images) in enumerate(zip(views, rows, strict=True)):
         for column, (panel, image) in enumerate(zip(panels, images, strict=True)):
@@ -210,20 +262,18 @@ def _page(panels: list[Panel], views: list[View], dim: int) -> Figure:
             bar.ax.xaxis.set_major_locator(LogLocator(subs=steps))
             bar.ax.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
             bar.ax.xaxis.set_minor_formatter(NullFormatter())
-    return figure
 
 
-def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel]) -> Figure:
-    """In 1D: the solutions on one pair of axes, and the error of each element beside them."""
+def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel], rows: int) -> Figure:
+    """In 1D, a row for each group: the solutions on one pair of axes, and the error of each element beside them."""
     x = grid.points[:, 0]
     # Each cell as end, midpoint, end, and then NaN to lift the pen, since the mesh may have gaps.
     nodes = grid.cell_connectivity.reshape(-1, 3)[:, [0, 2, 1]]
     nodes = np.pad(nodes, ((0, 0), (0, 1)), constant_values=len(x))
-    figure = Figure((11, 4.4), layout="constrained")
-    scales = list(dict.fromkeys(panel.scale for panel in panels))
-    plots = dict(zip(scales, figure.subplots(1, len(scales), squeeze=False)[0], strict=True))
-    for panel in panels:
-        axes = plots[panel.scale]
+    figure = Figure((11, 1 + 3.4 * rows), layout="constrained")
+    plots = figure.subplots(rows, len({panel.scale.logarithmic for panel in panels}), squeeze=False)
+    for number, panel in enumerate(panels):
+        axes = plots[number * rows // len(panels), int(panel.scale.logarithmic)]
         if panel.array in grid.cell_data:
             axes.bar(x[nodes[:, 1]], grid[panel.array], abs(x[nodes[:, 2]] - x[nodes[:, 0]]), color="#b73779", log=True)
             axes.set(title=panel.title, ylim=(panel.scale.limits[0] / 2, panel.scale.limits[1] * 1.5))

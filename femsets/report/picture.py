@@ -14,6 +14,7 @@ from femsets.physics import Problem
 from femsets.report.text import verdict_sentence
 
 _RENDERER = Path(__file__).with_name("_renderer.py")
+_MOST_GROUPS = 4
 _NO_SCREEN = "There is no screen to open a window on. Open the run's solution.png, or its solution.vtu in ParaView."
 _INSTALL = (
     "Drawing needs OpenGL. Where there is none, install OSMesa: "
@@ -25,12 +26,14 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
     """Draw the VTU file `solution` into the file `image`, or in a window. Warns and returns False if it cannot."""
     if image is None and not _has_screen():
         return _give_up(_NO_SCREEN)
-    field = problem.unknowns[0]
+    # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
+    solid = "displacement" in problem.vectors and "von_mises" in problem.groups
+    groups = [group for group, names in problem.groups.items() if names[0] in problem.unknowns]
     request = {
         "solution": str(solution),
         "image": image and str(image),
-        "field": field,
-        "group": next(group for group, names in problem.groups.items() if field in names),
+        "groups": groups[:_MOST_GROUPS],
+        "deformed": solid,
         "title": summary["title"],
         "caption": f"Verdict: {verdict_sentence(problem, summary)}",
     }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from sympy import Expr
 
-from femsets.fem.refinement import NEGLIGIBLE, denominator
+from femsets.fem.magnitudes import NEGLIGIBLE, denominator, stand_in_sizes
 from femsets.mesh import Quadrature, cell_quadrature
 from femsets.mesh.simplex import chunks
 from femsets.physics import Field, Problem, evaluate
@@ -72,9 +72,9 @@ def compare(
     problem: Problem, network: Field | None, fem: Field | None, exact: Mapping[str, Expr] | None = None
 ) -> Comparison:
     """Compare whichever solutions there are. `exact` may give any of the fields; a group's errors against it cover
-    the components that it gives."""
+    the components that it gives. A floating unknown is compared with `exact` less its mean."""
     solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
-    exact = exact or {}
+    exact = {name: _centred(problem, e) if name in problem.floating else e for name, e in (exact or {}).items()}
     integrals, not_finite = _Integrals(), set()
     errors: dict[str, dict[str, float | None]] = {}
     cell_errors = {}
@@ -84,6 +84,7 @@ def compare(
             not_finite |= {source for (source, _), column in columns.items() if not np.isfinite(column).all()}
             integrals.add(quadrature.weights.reshape(-1, quadrature.per_entity), columns, scales)
 
+        stand_ins = stand_in_sizes(problem, [*solvers.values()][-1]) if solvers else {}
         for group, names in problem.groups.items():
             keys = ("network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact")
             errors |= {name: dict.fromkeys(keys) for name in (group, *names)}
@@ -94,7 +95,7 @@ def compare(
                 measures = np.concatenate(integrals.cell_measures)
                 squares = {name: np.concatenate(integrals.differences[first, second, name]) for name in known}
                 squares[group] = np.sum(list(squares.values()), axis=0)
-                norm, spread = integrals.denominators(second, known)
+                norm, spread = (stand_ins[group],) * 2 if group in stand_ins else integrals.denominators(second, known)
                 decides = second == "fem"
                 for name, square in squares.items():
                     difference = float(np.sqrt(square.sum() / measures.sum()))
@@ -104,6 +105,11 @@ def compare(
                 if decides:
                     cell_errors[group] = np.sqrt(squares[group] / measures) / spread
     return Comparison(errors, cell_errors, frozenset(not_finite))
+
+
+def _centred(problem: Problem, expression: Expr) -> Expr:
+    total = sum(q.weights @ evaluate([expression], problem.state(q.sites.points))[0] for q in _quadratures(problem))
+    return expression - float(total) / problem.mesh.measure
 
 
 def _quadratures(problem: Problem) -> Iterator[Quadrature]:

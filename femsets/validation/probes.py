@@ -4,6 +4,7 @@ import numpy as np
 
 from femsets.case import Case
 from femsets.physics import Field, Problem
+from femsets.validation.integrals import integrate
 
 
 def sample(
@@ -21,11 +22,16 @@ def sample(
 
 
 def probe_values(case: Case, network: Field | None, fem: Field | None) -> dict[str, dict[str, float | None]]:
-    """Each probe's value from the network, from FEM and as expected; None for what is missing."""
+    """Each probe's and integral's value from the network, from FEM and as expected; None for what is missing."""
     values: dict[str, dict[str, float | None]] = {}
     for name, probe in case.probes.items():
         values[name] = {"network": None, "fem": None, "expected": probe.expected}
         for solver, field in (("network", network), ("fem", fem)):
             if field is not None:
                 values[name][solver] = sample(case.problem, field, np.array([probe.at]), probe.time)[probe.field].item()
+    for name, integral in case.integrals.items():
+        values[name] = {
+            solver: None if field is None else integrate(case.physics, case.problem, field, integral)
+            for solver, field in (("network", network), ("fem", fem))
+        } | {"expected": integral.expected}
     return values
