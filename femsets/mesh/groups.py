@@ -58,7 +58,7 @@ def skin_of(mesh: Mesh, vertices: np.ndarray, parents: np.ndarray, blocks: Seque
             found = _find_sides(facets_of(cells[:, face]), exterior)
             crossed = np.zeros(len(cells), dtype=bool)
             if len(face) == 4:
-                crossed = (_find_sides(facets_of(cells[:, face], other_diagonal=True), exterior) >= 0).all(axis=1)
+                crossed[:] = (_find_sides(facets_of(cells[:, face], other_diagonal=True), exterior) >= 0).all(axis=1)
             rows, columns = np.nonzero(found >= 0)
             parts.append((mesh.exterior[found[rows, columns]], nodes[rows], crossed[rows]))
     facets, nodes, crossed = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))

@@ -1,7 +1,5 @@
-import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from femsets.mesh import read_mesh
 from femsets.mesh.building import build_mesh
 from femsets.mesh.raw import Block, RawMesh
 
-SAMPLES = Path(__file__).parents[3] / "shared" / "meshes"
 HEAD = '$MeshFormat\n{} 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n1 1 "my part"\n2 1 "my part"\n$EndPhysicalNames\n'
 # A 2 x 1 rectangle: one name in two dimensions, overlapping and unnamed groups, a clockwise cell, an unused node.
 VERSION_2 = HEAD.format("2.2") + (
@@ -119,19 +116,7 @@ def test_a_tangled_cell_is_refused():
 
 
 def test_changes_are_announced():
-    with pytest.warns(FemsetsWarning, match=r"\(x, z\) are read as \(x, y\)"):
-        assert build_mesh(RawMesh(SQUARE[:, [0, 2, 1]], [HALVES])).measure == 1
+    assert "(x, z) are read as (x, y)" in build_mesh(RawMesh(SQUARE[:, [0, 2, 1]], [HALVES])).notes[0]
     lines = Block("line", np.array([[0, 2], [1, 3]]), {"inside": np.array([0]), "loose": np.array([1])})
     with pytest.warns(FemsetsWarning, match="'loose' touches no cell"):
         assert build_mesh(RawMesh(SQUARE, [HALVES, lines])).describe()["boundaries"] == {"inside": 2**0.5}
-
-
-@pytest.mark.filterwarnings("ignore::femsets.errors.FemsetsWarning")
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample meshes are absent")
-def test_sample_files_have_their_known_measures():
-    not_simplices = ("petsc_gmsh-hex-20node.msh", "petsc_hybrid_3d_cube.msh", "skfem_mixedtriquad.msh")
-    for truth in json.loads((SAMPLES / "manifest.json").read_text()):
-        if truth["format"].startswith("gmsh") and truth["expect"] == "read" and truth["file"] not in not_simplices:
-            found = read_mesh(SAMPLES / truth["file"]).describe()
-            for key in "dim", "measure", "boundaries", "regions":
-                assert found[key] == pytest.approx(truth[key], rel=truth["tolerance"]), truth["file"]

@@ -48,19 +48,19 @@ _DAMAGE = (
     ZlibError,
 )
 """What NumPy, HDF5, netCDF and gzip raise when counts, numbers or names are not what the format promises."""
-MESHERS: dict[str, Callable[[Path, float | None], RawMesh]] = dict.fromkeys(
+MESHERS: dict[str, Callable[[Path, float | None, bool], RawMesh]] = dict.fromkeys(
     (".geo", ".step", ".stp", ".brep"), mesh_geometry
 )
 
 
-def read_raw(path: Path, size: float | None) -> RawMesh:
+def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh:
     """Read or mesh the file, as its suffix says."""
     suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         check_pointer(file.read(64))
     if suffix in MESHERS:
-        return MESHERS[suffix](path, size)
+        return MESHERS[suffix](path, size, trust_geo)
     if suffix not in READERS:
         raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join([*READERS, *MESHERS])}.")
     if size is not None:

@@ -81,7 +81,9 @@ def _scopes(keywords: list[Keyword]) -> dict[str, tuple[Keyword | None, list[Key
             body.append(keyword)
     if opened:
         raise cut_short(f"before *END {opened[-1]}")
-    if not scopes:
+    if parts and not scopes:
+        message = "The file has parts and no assembly, so it may be cut short. Each part is read where it was drawn."
+        warnings.warn(message, FemsetsWarning, 2)
         scopes = {name: (None, body) for name, body in parts.items()}
     return scopes | {"": (None, outer)}
 
@@ -192,8 +194,8 @@ class _Model:
 
     def _surface(self, scope: str, key: Key, keyword: Keyword) -> Iterator[Block]:
         by_face: dict[str, list[str]] = {}
-        for member, *face in keyword.lines():
-            by_face.setdefault("".join(face[:1]).upper(), []).append(member)
+        for member, *rest in keyword.lines():
+            by_face.setdefault("".join(rest[:1]).upper(), []).append(member)
             self.hidden |= {self._find(scope, member)} & self.internal
         for face, members in by_face.items():
             for index, _, rows in per_block(self.blocks, self._members("ELSET", scope, members)):

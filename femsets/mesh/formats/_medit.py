@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -69,7 +70,8 @@ def _text(text: str) -> Tables:
 
 
 def _binary(data: bytes) -> Tables:
-    endian, position, dim = "<" if data[0] else ">", 4, 0
+    endian: Literal["<", ">"] = "<" if data[0] else ">"
+    position, dim = 4, 0
 
     def take(kind: np.dtype | str, count: int = 1) -> np.ndarray:
         nonlocal position

@@ -100,7 +100,7 @@ class _Document:
         if geometry is None:
             named = re.findall(r"@Name=['\"]([^'\"]*)", " ".join(child.get("xpointer", "") for child in grid))
             owners = [other for other in self.root.iter("Grid") if other.get("Name") in named]
-            geometry = [found for owner in (*owners, self.root) for found in owner.iter("Geometry")][0]
+            geometry = (owners[0] if owners else self.root).findall(".//Geometry")[0]
         kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
         if kind in ("X_Y", "X_Y_Z"):
             points = np.column_stack([self._item(item).ravel() for item in geometry.findall("DataItem")])
