@@ -65,7 +65,7 @@ def test_a_pressure_of_zero_is_judged_against_the_shear_stress(stated, solved):
     def judged(offset):
         def network(sites, time=None):
             values, gradients = result.reference.field(sites)
-            return values + [0, 0, offset * 0.1 * 0.002], gradients
+            return values + np.array([0, 0, offset * 0.1 * 0.002]), gradients
 
         return verdict(case.problem, compare(case.problem, network, result.reference.field), 0.01, 0)
 
