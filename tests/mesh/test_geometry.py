@@ -70,3 +70,41 @@ def test_a_gmsh_that_cannot_run_is_explained(tmp_path, monkeypatch, fake, advice
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(InputError, match=advice):
         mesh_text(tmp_path, "")
+
+
+SQUARE = OCC + "Rectangle(1) = {0, 0, 0, 1, 1};\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        (SQUARE, 1e-9),
+        (SQUARE + "Mesh.MeshSizeMax = 1e-9; Mesh 2;", None),
+        (SQUARE + "MeshSize{:} = 1e-9;", None),
+        (SQUARE + 'Field[1] = MathEval; Field[1].F = "1e-4"; Background Field = 1;', None),
+        (SQUARE + "Transfinite Curve{:} = 1e9;", None),
+        (OCC + "Box(1) = {0, 0, 0, 1, 1, 1};", 1e-3),
+    ],
+)
+def test_too_many_cells_are_refused_before_they_are_made(tmp_path, monkeypatch, text, size):
+    monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 60)
+    with pytest.raises(InputError, match="cells.*limit.*10,000,000"):
+        mesh_text(tmp_path, text, size=size)
+
+
+def test_a_tiny_size_at_one_point_is_allowed(tmp_path):
+    assert mesh_text(tmp_path, SQUARE + "MeshSize{:} = 0.3; MeshSize{1} = 1e-5;").sizes.min() < 1e-4
+
+
+def test_built_in_splines_are_meshed_promptly(tmp_path, monkeypatch):
+    monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 30)
+    text = """Point(1) = {0, 0, 0, 1}; Point(2) = {1, 0, 0, 1}; Point(3) = {0, 1, 0, 1}; Point(4) = {0.7, 0.7, 0, 1};
+              Line(1) = {1, 2}; Spline(2) = {2, 4, 3}; Line(3) = {3, 1};
+              Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"""
+    assert mesh_text(tmp_path, text).measure == pytest.approx(np.pi / 4, rel=0.08)
+
+
+def test_an_endless_script_meets_the_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 0.5)
+    with pytest.raises(InputError, match="within the limit of 0.5 s"):
+        mesh_text(tmp_path, "For k In {1:1e18}\nEndFor")
