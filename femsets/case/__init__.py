@@ -3,5 +3,17 @@
 from femsets.case.case import Case, Integral, Probe
 from femsets.case.loading import build_case, load_case
 from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.case.starter import starter_case
+from femsets.case.table import read_table
 
-__all__ = ["Case", "Integral", "NetworkSettings", "Probe", "TrainingSettings", "build_case", "load_case"]
+__all__ = [
+    "Case",
+    "Integral",
+    "NetworkSettings",
+    "Probe",
+    "TrainingSettings",
+    "build_case",
+    "load_case",
+    "read_table",
+    "starter_case",
+]

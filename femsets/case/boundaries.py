@@ -2,19 +2,16 @@
 
 import numpy as np
 
+from femsets.case.groups import group_name
 from femsets.case.schema import CaseFile
-from femsets.errors import InputError, suggest
+from femsets.errors import InputError
 from femsets.mesh import Mesh
 from femsets.physics import Periodic, Problem, facet_centres, format_point, pair_facets
 
 
 def named_boundary(mesh: Mesh, key: str, name: object) -> np.ndarray:
     """The facets of the boundary that the dotted `key` refers to, by name or number."""
-    text = str(name)
-    facets = mesh.boundaries.get(text, mesh.boundaries.get(mesh.boundary_aliases.get(text, text)))
-    if facets is None or not len(facets):
-        raise InputError(f"{key}: the mesh has no boundary '{text}'. {suggest(text, mesh.boundaries)}")
-    return facets
+    return mesh.boundaries[group_name(mesh, "boundary", str(name), key)]
 
 
 def periodic_pairs(tables: CaseFile, mesh: Mesh) -> tuple[Periodic, ...]:
@@ -27,6 +24,7 @@ def periodic_pairs(tables: CaseFile, mesh: Mesh) -> tuple[Periodic, ...]:
         key, other = f"boundary.{name}.periodic", given["periodic"]
         if extra := [word for word in given if word != "periodic"]:
             raise InputError(f"{key}: a periodic boundary takes no other condition. Remove '{extra[0]}'.")
+        name = group_name(mesh, "boundary", name)
         facets, others = mesh.boundaries[name], named_boundary(mesh, key, other)
         if any(set(pair.partners) == set(facets) and set(pair.facets) == set(others) for pair in pairs):
             continue

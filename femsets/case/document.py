@@ -1,32 +1,73 @@
 """A case file's text as nested dictionaries, and overrides of its keys."""
 
-import codecs
+import re
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-from femsets.errors import InputError, suggest
-from femsets.physics import names_in
+from femsets.case.text import read_text
+from femsets.errors import FemsetsWarning, InputError, suggest
+from femsets.physics import names_in, spelt
 
 Overrides = Mapping[str, object] | Sequence[str]
 
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 16
+_PATH = re.compile(r"""(\bfile["']?[ \t]*=[ \t]*")([^"\n]*)""", re.IGNORECASE)
+_HINTS = {
+    "[\u2018\u2019\u201c\u201d\u201e]": "Use straight quotes.",
+    r"=\s*[-+]?[0-9]+,[0-9]": "Write a decimal point, not a comma.",
+    r"=\s*[-+]?(\.[0-9]|[0-9]+\.(?![0-9]))": "Write a digit on both sides of a decimal point.",
+    r"=\s*[-+]?[0-9.]+ +[^\W\d]": "Leave out the unit.",
+    r"^\s*\[[^\]\"']*\w +\w": 'Put a name that has spaces in quotes, as in [boundary."left wall"].',
+    r"^\s*(;|//|%|!)": "Start a comment with #.",
+    "[^\x00-\x7f]": "Put names with other than ASCII letters in quotes, and use a plain minus sign.",
+}
+
 
 def read_document(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file in UTF-8, or in UTF-16 with a byte-order mark."""
+    """The tables of a TOML file."""
+    text, guessed = read_text(path, MAX_BYTES)
+    text = _PATH.sub(_with_slashes, re.sub("[\u00a0\u202f]", " ", text))
+    # Parsing a dotted key takes time in the square of its length.
+    if re.search(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""", text):
+        raise InputError(f"it nests tables more than {MAX_DEPTH} deep. Remove them.")
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read the case file: {error.strerror}. Check the path.") from None
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return tomllib.loads(raw.decode(encoding))
-    except UnicodeDecodeError:
-        raise InputError("not a UTF-8 text file. Save the case as UTF-8.") from None
+        document = _plain(tomllib.loads(text))
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}. Text and expressions need quotes.") from None
+        raise InputError(f"not valid TOML: {_explained(str(error), text)}") from None
+    if guessed and (doubtful := re.search(r"[^'\"]*[^\x00-\x7f][^'\"]*", repr(document))):
+        message = (
+            f"{path} is not UTF-8. Read as Windows-1252 it says {doubtful[0]!r}. If that is wrong, save it as UTF-8."
+        )
+        warnings.warn(message, FemsetsWarning, stacklevel=3)
+    return dict(document)
+
+
+def _with_slashes(entry: re.Match[str]) -> str:
+    """A Windows path as it was meant: in "meshes\\t4.geo" TOML would read a tab."""
+    escaped = "\\" not in re.sub(r"\\(\\|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})", "", entry[2])
+    return entry[0] if escaped else entry[1] + entry[2].replace("\\", "/")
+
+
+def _explained(error: str, text: str) -> str:
+    """A TOML error with its line, and the likely fix."""
+    lines = text.rstrip().split("\n")
+    error = error.replace("at end of document", f"at line {len(lines)}, the end")
+    found = re.search(r"at line (\d+)", error)
+    line = lines[min(int(found[1]), len(lines)) - 1].strip()[:100] if found else ""
+    if "twice" in error or "overwrite" in error:
+        hint = "Give each table and key once."
+    else:
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+        hint = next(hints, "Write key = value, put text and expressions in quotes, and close every bracket.")
+    return f"{error}{f': {line!r}' if line else ''}. {hint}"
 
 
 def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
@@ -38,10 +79,11 @@ def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any
         *parents, last = _key_parts(key)
         table = result
         for parent in parents:
-            table = table.setdefault(parent, {})
+            table = table.setdefault(spelt(parent, table), {})
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: '{parent}' is a value, not a table. Set it as a whole.")
-        table[last] = _plain(value)
+        # In expressions, h and H are two parameters.
+        table[last if table is result.get("parameters") else spelt(last, table)] = _plain(value)
 
     before, after = document.get("parameters", {}), result.get("parameters", {})
     if isinstance(before, dict) and isinstance(after, dict):
@@ -54,6 +96,8 @@ def _assignment(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"cannot set {text!r}: write KEY=VALUE, such as training.seconds=30.")
+    if key.strip().lower().endswith(".file"):
+        return key, value.strip().strip("\"'")
     try:
         (parsed,) = tomllib.loads(f"value = {value}").values()
     except (ValueError, RecursionError):
@@ -72,17 +116,19 @@ def _key_parts(key: str) -> list[str]:
         while isinstance(table, dict) and len(table) == 1:
             ((part, table),) = table.items()
             parts.append(part)
-    if not parts or not all(parts):
+    if not 0 < len(parts) <= MAX_DEPTH or not all(parts):
         raise InputError(f"cannot set {key!r}: write a dotted key, such as training.seconds.")
     return parts
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """A deep copy in TOML's own types, so that values given from Python can be validated and saved."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"it nests tables or lists more than {MAX_DEPTH} deep. Remove them.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, PurePath) else value

@@ -10,19 +10,19 @@ from sympy import Expr
 from femsets.case.schema import CaseFile
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.mesh import Mesh
-from femsets.physics import format_point, parse_condition, values_at
+from femsets.physics import format_point, parse_condition, spelt, values_at
 
 # Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
 _SLACK = 1e-12
 
 
 def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh:
-    """The mesh with a group under the name of every table, made by its `where` if it has one."""
+    """The mesh with a group for each table that has a `where`. Every other table must name one of its groups."""
     boundaries, regions = dict(mesh.boundaries), dict(mesh.regions)
     for kind, groups, listed in (("boundary", boundaries, tables.boundary), ("region", regions, tables.region)):
         for name, table in listed.items():
             if table.where is None:
-                _require(mesh, kind, name)
+                group_name(mesh, kind, name)
                 continue
             try:
                 chosen = _select(mesh, kind, table.where, names)
@@ -37,17 +37,29 @@ def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh
     return mesh
 
 
-def _require(mesh: Mesh, kind: str, name: str) -> None:
+def group_name(mesh: Mesh, kind: str, written: str, key: str | None = None) -> str:
+    """The mesh's name for the boundary or region that a table calls by its name, in any letter case, or its number."""
     groups, others = (mesh.boundaries, mesh.regions) if kind == "boundary" else (mesh.regions, mesh.boundaries)
+    aliases = mesh.boundary_aliases if kind == "boundary" else mesh.region_aliases
+    name = written if written in groups else aliases.get(written) or spelt(written, groups)
     if len(groups.get(name, ())):
-        return
+        return name
     if name in groups:
         advice = "Its group of that name is empty."
-    elif name in others:
+    elif spelt(name, others) in others:
         advice = f"It has a {'region' if kind == 'boundary' else 'boundary'} of that name."
+    elif name.isdigit() and groups:  # A number that looks alike is no nearer than any other.
+        listed = [
+            *(f"{number} ({known})" for number, known in aliases.items()),
+            *(known for known in groups if known not in aliases.values()),
+        ]
+        advice = f"Choose from: {', '.join(listed[:40])}{', ...' * (len(listed) > 40)}."
     else:
         advice = suggest(name, groups)
-    raise InputError(f"{kind}.{name}: the mesh has no {kind} '{name}'. {advice} To make one, add where = \"x > ...\".")
+    raise InputError(
+        f"{key or f'{kind}.{name}'}: the mesh has no {kind} '{name}'. {advice} "
+        'To make one, give its table where = "x > ...".'
+    )
 
 
 def _select(mesh: Mesh, kind: str, text: str, names: Mapping[str, Expr]) -> np.ndarray:

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
+from sympy import Expr, Symbol
 
 from femsets.errors import InputError
 from femsets.mesh import facet_points
-from femsets.physics import Problem, evaluate, facet_centres, symbol, values_at
+from femsets.physics import AXES, Problem, evaluate, facet_centres, symbol, values_at
 
 
 def floating_unknowns(problem: Problem, advice: str) -> tuple[str, ...]:
@@ -33,12 +34,17 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
     mesh, level = problem.mesh, symbol(unknown)
     held = np.zeros(len(mesh.cells), dtype=bool)
     for condition in problem.conditions:
-        if unknown in condition.values or any(flux.has(level) for flux in condition.fluxes.values()):
-            held[mesh.facet_cells[condition.facets, 0]] = True
+        cells = mesh.facet_cells[condition.facets, 0]
+        held[cells] |= unknown in condition.values
+        for flux in condition.fluxes.values():
+            held[cells[_responds(flux, level, facet_centres(mesh, condition.facets))]] = True
     for material in problem.materials:
+        # The initial value fixes the level wherever the unknown has inertia.
+        held[material.cells] |= unknown in problem.initial and material.equations[problem.unknowns.index(unknown)].order > 0
         for other, equation in zip(problem.unknowns, material.equations, strict=True):
             in_flux = other != unknown and any(part.has(level) for part in equation.flux)
-            if equation.source.has(level) or (in_flux and unknown not in problem.multipliers):
+            held[material.cells] |= _responds(equation.source, level, mesh.centroids[material.cells])
+            if in_flux and unknown not in problem.multipliers:
                 held[material.cells] = True
             elif in_flux:
                 # A constant in a flux has no divergence, so it shows only where flux·n is given.
@@ -49,11 +55,20 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
     return held
 
 
+def _responds(load: Expr, level: Symbol, points: np.ndarray) -> np.ndarray:
+    """(n,) whether a load may change with `level` at each point. It does not where its coefficient is zero."""
+    if load.has(level) and (slope := load.diff(level)) != 0 and slope.free_symbols <= set(map(symbol, AXES)):
+        return np.asarray(values_at(slope, points) != 0)
+    return np.full(len(points), load.has(level))
+
+
 def starting_values(problem: Problem) -> tuple[float, ...]:
-    """A plausible constant per unknown: the mean of its given values, or else the level at which its loads balance."""
+    """A plausible constant per unknown: the mean of its initial or given values, or the level where loads balance."""
     mesh, start = problem.mesh, []
     for index, unknown in enumerate(problem.unknowns):
-        if fixed := [condition for condition in problem.conditions if unknown in condition.values]:
+        if unknown in problem.initial:
+            start.append(float(np.average(values_at(problem.initial[unknown], mesh.centroids), weights=mesh.measures)))
+        elif fixed := [condition for condition in problem.conditions if unknown in condition.values]:
             values = np.concatenate([values_at(c.values[unknown], facet_centres(mesh, c.facets)) for c in fixed])
             weights = np.concatenate([mesh.facet_measures[c.facets] for c in fixed])
             start.append(float(np.average(values, weights=weights)))

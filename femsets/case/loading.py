@@ -14,21 +14,25 @@ from femsets.case.case import Case, Integral, Probe
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
 from femsets.case.parameters import constant, resolve_parameters
-from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, validate
+from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
+from femsets.case.text import find_file
+from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
 from femsets.mesh import Mesh, box, read_mesh
-from femsets.physics import AXES, Entries, Physics, format_point, physics_of, symbol
+from femsets.physics import AXES, Entries, Physics, format_point, physics_of, spelt, symbol
 
 
-def load_case(path: str | PathLike[str], overrides: Overrides = ()) -> Case:
+def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
     """Reads and checks a case file and its mesh. Raises InputError, naming the file and the key, if either is wrong.
 
     `overrides` sets dotted keys, as {"training.seconds": 30} or as ["training.seconds=30"].
+    `trust_geo` lets a .geo file run commands and write files.
     """
     path = Path(path)
     try:
-        document = override({"title": path.stem} | read_document(path), overrides)
-        return build_case(document, _mesh(validate(document).mesh, path.parent))
+        document = in_schema_case(override({"title": path.stem} | in_schema_case(read_document(path)), overrides))
+        tables = validate(document)
+        return build_case(document, _mesh(tables.mesh, path.parent, trust_geo))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -37,24 +41,31 @@ def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
     """The case that a file's tables state, on a mesh that is already read and scaled."""
     tables = validate(document)
     physics = physics_of(tables.physics.kind, mesh.dim, tables.equation)
+    with np.errstate(all="ignore"):
+        if not (mesh.measures.min() > 1e-90 and mesh.measure < 1e90):
+            raise InputError(
+                f"mesh: its cells are too small or too large to compute with. Change scale. {span_of(mesh)}"
+            )
     parameters = resolve_parameters(tables.parameters, (*physics.fields, *physics.reserved))
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters
     mesh = with_groups(mesh, tables, names)
-    exact = Entries("exact", tables.exact, names, mesh.centroids).only(physics.fields)
+    if end := final_time(tables, parameters):
+        names["t"] = symbol("t")
+    exact = Entries("exact", tables.exact, names, mesh.centroids, end=end).only(physics.fields)
     for name in tables.integral.keys() & tables.probe.keys():
         raise InputError(f"integral.{name}: a probe has that name too, and they are listed together. Rename one.")
     return Case(
         title=tables.title,
         physics=physics,
-        problem=build_problem(tables, physics, mesh, names),
+        problem=build_problem(tables, physics, mesh, names, end),
         probes={
-            name: _probe(f"probe.{name}", probe, physics, mesh, parameters) for name, probe in tables.probe.items()
+            name: _probe(f"probe.{name}", probe, physics, mesh, parameters, end) for name, probe in tables.probe.items()
         },
         integrals={
-            name: _integral(f"integral.{name}", table, physics, mesh, parameters)
+            name: _integral(f"integral.{name}", table, physics, mesh, parameters, end)
             for name, table in tables.integral.items()
         },
-        exact={field: exact.scalar(field) for field in tables.exact},
+        exact={field: exact.scalar(field) for field in exact.table},
         network=tables.network,
         training=tables.training,
         tolerance=tables.validation.tolerance,
@@ -62,7 +73,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
     )
 
 
-def _mesh(table: MeshTable, folder: Path) -> Mesh:
+def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
     if (table.file is None) == (table.box is None):
         raise InputError('mesh: give either file = "part.msh", or box = [[0, 0], [1, 1]] with cells = [20, 20].')
     if table.file is not None and table.cells is not None:
@@ -74,13 +85,13 @@ def _mesh(table: MeshTable, folder: Path) -> Mesh:
             raise InputError("mesh.box: give two corners, each with as many coordinates as mesh.cells has entries.")
     try:
         if table.file is not None:
-            return read_mesh(folder / table.file, size=table.size, scale=table.scale)
+            return read_mesh(find_file(folder, table.file), size=table.size, scale=table.scale, trust_geo=trust_geo)
         return box((np.array(table.box) * table.scale).tolist(), table.cells or [])
     except InputError as error:
         raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None
 
 
-def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr]) -> Integral:
+def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None) -> Integral:
     facets, known = named_boundary(mesh, f"{key}.boundary", table.boundary), (*physics.outflows, *physics.fields)
     if table.of not in known:
         raise InputError(f"{key}.of: there is no quantity '{table.of}'. {suggest(table.of, known)}")
@@ -90,17 +101,18 @@ def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, para
             "Name a boundary on the outside, or integrate one component of a field."
         )
     expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
-    return Integral(facets, table.of, float(constant(f"{key}.factor", table.factor, parameters)), expected)
+    time = instant(f"{key}.time", table.time, end, parameters)
+    return Integral(facets, table.of, float(constant(f"{key}.factor", table.factor, parameters)), expected, time)
 
 
-def _probe(key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr]) -> Probe:
+def _probe(key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None) -> Probe:
     at = tuple(float(constant(f"{key}.at", coordinate, parameters)) for coordinate in table.at)
     if len(at) != mesh.dim:
         raise InputError(f"{key}.at: the mesh is {mesh.dim}D, so give {mesh.dim} coordinate(s), not {len(at)}.")
     if mesh.locate(np.array([at])).cells[0] < 0:
         raise InputError(f"{key}.at: {format_point(at)} is outside the mesh. {span_of(mesh)}")
-    field = physics.unknowns[0] if table.field is None else table.field
+    field = physics.unknowns[0] if table.field is None else spelt(table.field, physics.fields)
     if field not in physics.fields:
         raise InputError(f"{key}.field: there is no field '{field}'. {suggest(field, physics.fields)}")
     expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
-    return Probe(at, field, expected)
+    return Probe(at, field, expected, instant(f"{key}.time", table.time, end, parameters))

@@ -1,12 +1,13 @@
 """The tables of a case file and their keys. The keys that belong to a physics are checked by that physics."""
 
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
-from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
 from femsets.case.settings import NetworkSettings, Table, TrainingSettings
 from femsets.errors import InputError, suggest
+from femsets.physics import respelt, spelt
 
 
 class MeshTable(Table):
@@ -29,6 +30,7 @@ class GroupTable(Table):
 
 class ProbeTable(Table):
     at: list[Any]
+    time: Any = None
     field: str | None = None
     expected: Any = None
 
@@ -36,8 +38,13 @@ class ProbeTable(Table):
 class IntegralTable(Table):
     boundary: Any
     of: str
+    time: Any = None
     factor: Any = 1
     expected: Any = None
+
+
+class TimeTable(Table):
+    end: Any
 
 
 class ValidationTable(Table):
@@ -52,12 +59,28 @@ class CaseFile(Table):
     equation: dict[str, dict[str, Any]] = Field(default_factory=dict)
     region: dict[str, GroupTable] = Field(default_factory=dict)
     boundary: dict[str, GroupTable] = Field(default_factory=dict)
+    time: TimeTable | None = None
+    initial: dict[str, Any] = Field(default_factory=dict)
     exact: dict[str, Any] = Field(default_factory=dict)
     probe: dict[str, ProbeTable] = Field(default_factory=dict)
     integral: dict[str, IntegralTable] = Field(default_factory=dict)
     network: NetworkSettings = NetworkSettings.model_validate({})
     training: TrainingSettings = TrainingSettings.model_validate({})
     validation: ValidationTable = ValidationTable()
+
+
+def in_schema_case(value: Any, kind: Any = CaseFile, path: str = "") -> Any:
+    """A document with its fixed keys and choices in the schema's letter case. Names that the user chose are kept."""
+    kind = TimeTable if kind == TimeTable | None else kind
+    if isinstance(value, str) and get_origin(kind) is Literal:
+        return spelt(value, get_args(kind))
+    if isinstance(value, dict) and get_origin(kind) is dict:
+        return {name: in_schema_case(item, get_args(kind)[1], f"{path}.{name}") for name, item in value.items()}
+    if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, BaseModel):
+        kinds = {key: field.annotation for key, field in kind.model_fields.items()}
+        table = respelt(value, kinds, path)
+        return {key: in_schema_case(item, kinds.get(key), f"{path}.{key}") for key, item in table.items()}
+    return value
 
 
 def validate(document: Mapping[str, Any]) -> CaseFile:
@@ -69,6 +92,8 @@ def validate(document: Mapping[str, Any]) -> CaseFile:
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     *parents, last = location = fault["loc"]
     key = ".".join(part for part in location if isinstance(part, str))
+    if last == "trust_geo":
+        raise InputError(f"{key}: a case cannot vouch for its own script. Remove the key, and pass --trust-geo.")
     if fault["type"] == "extra_forbidden":
         raise InputError(f"{key}: unknown key. {suggest(str(last), _keys_of(parents))}")
     if fault["type"] == "missing":
@@ -85,4 +110,4 @@ def _keys_of(location: list[str | int]) -> list[str]:
     for part in location:
         named = get_args(table)
         table = named[1] if named else table.model_fields[part].annotation
-    return list(table.model_fields)
+    return list((get_args(table) or [table])[0].model_fields)

@@ -11,10 +11,18 @@ import warnings
 from collections.abc import Sequence
 
 from femsets import __version__
-from femsets.cli import check, example, mesh, predict, solve, view
+from femsets.cli import check, example, init, mesh, predict, solve, view
 from femsets.errors import FemsetsWarning, InputError, SolverError
 
-_VERBS = {"solve": solve, "predict": predict, "mesh": mesh, "check": check, "example": example, "view": view}
+_VERBS = {
+    "solve": solve,
+    "predict": predict,
+    "mesh": mesh,
+    "check": check,
+    "init": init,
+    "example": example,
+    "view": view,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -15,6 +15,18 @@ def add_case(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a key of the case, such as mesh.size=0.02; may be repeated",
     )
+    _add_trust(parser)
+
+
+def add_mesh(parser: ArgumentParser) -> None:
+    """A mesh or geometry file as `file`, and how to mesh it."""
+    parser.add_argument("file", type=Path, metavar="FILE", help="a mesh or geometry file")
+    parser.add_argument("--size", type=float, metavar="H", help="the cell size for a geometry, in the file's units")
+    _add_trust(parser)
+
+
+def _add_trust(parser: ArgumentParser) -> None:
+    parser.add_argument("--trust-geo", action="store_true", help="let a .geo file run commands and write files")
 
 
 def add_run(parser: ArgumentParser) -> None:

@@ -13,5 +13,5 @@ def run(arguments: Namespace) -> int:
     from femsets.case import load_case
     from femsets.report import describe_case
 
-    print(describe_case(load_case(arguments.case, arguments.overrides)))
+    print(describe_case(load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)))
     return 0

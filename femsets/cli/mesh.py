@@ -1,20 +1,36 @@
-"""Read a mesh, or mesh a geometry, and describe it."""
+"""Read a mesh, or mesh a geometry, and describe, draw or convert it."""
 
 import json
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from femsets.cli._options import add_mesh
+from femsets.errors import InputError
+
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a mesh or geometry file")
+    add_mesh(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.add_argument("--size", type=float, metavar="H", help="the cell size for a geometry, in the file's units")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the mesh as it was read, as .msh or .vtu")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each group, with its name and number")
 
 
 def run(arguments: Namespace) -> int:
-    from femsets.mesh import read_mesh
-    from femsets.report import describe_mesh, mesh_facts
+    from femsets.mesh import read_mesh, write_mesh
+    from femsets.report import describe_mesh, describe_notes
 
-    mesh = read_mesh(arguments.file, size=arguments.size)
-    print(json.dumps(mesh_facts(mesh), indent=2) if arguments.json else describe_mesh(mesh))
+    file, out = arguments.file, arguments.out
+    if out is not None and out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"--out {out} would overwrite the file that is being read. Name another file.")
+    mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
+    if out is not None:
+        write_mesh(mesh, out)
+    if arguments.plot is not None:
+        from femsets.report.groups import draw_groups  # Loads Matplotlib.
+
+        draw_groups(mesh, file.name, arguments.plot)
+    if arguments.json and mesh.notes:
+        print(describe_notes(mesh), file=sys.stderr)
+    print(json.dumps(mesh.describe(), indent=2) if arguments.json else describe_mesh(mesh))
     return 0

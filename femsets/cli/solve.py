@@ -19,9 +19,9 @@ def run(arguments: Namespace) -> int:
     from femsets.case import load_case
     from femsets.run import check_destination, solve
 
-    case = load_case(arguments.case, arguments.overrides)
     folder = arguments.out or Path("runs", arguments.case.stem)
     check_destination(folder)
+    case = load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)
     result = solve(case, only=arguments.only, model=arguments.model, seconds=arguments.seconds, seed=arguments.seed)
     result.save(folder)
     print(f"{result}\n\nSaved in {folder}")

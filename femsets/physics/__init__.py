@@ -27,6 +27,7 @@ KINDS: Mapping[str, Callable[[int], Physics]] = {
 
 def physics_of(kind: str, dim: int, equations: Mapping[str, Mapping[str, object]]) -> Physics:
     """The physics that `physics.kind` and the `[equation.NAME]` tables state."""
+    kind = spelt(kind, [*KINDS, "custom"])
     if kind == "custom":
         return custom(dim, equations)
     if kind not in KINDS:

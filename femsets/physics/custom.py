@@ -57,6 +57,14 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
         condition=condition,
         natural="zero flux",
         anchors="Give it a value on a boundary, or a source or a boundary flux that depends on it.",
+        sample_coefficients=(
+            "",
+            "# One table per unknown, for: -div(flux) = source",
+            f"[equation.{unknowns[0]}]",
+            f"flux = {[f'{unknowns[0]}_{axis}' for axis in AXES[:dim]]}",
+            "source = 1",
+        ),
+        sample_conditions=(f"{unknowns[0]} = 0", f"flux_{unknowns[0]} = 1  # flux . n, with n pointing outward"),
         reserved=(*state, *normal),
     )
 

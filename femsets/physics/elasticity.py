@@ -1,4 +1,6 @@
-"""Small-strain isotropic elasticity: −div σ = body_force, with σ = λ tr(ε) I + 2 μ ε and ε = (∇u + ∇uᵀ) / 2.
+"""Small-strain isotropic elasticity: ρ ∂²u/∂t² − div σ = body_force.
+
+The stress is σ = λ tr(ε) I + 2 μ ε, with ε = (∇u + ∇uᵀ) / 2.
 
 On a boundary each component of u is either given, or loaded by σ n = traction − pressure·n.
 """
@@ -39,10 +41,12 @@ def elasticity(dim: int) -> Physics:
         stress |= {(i, i): lame * dilatation + 2 * shear * slopes[i][i] for i in axes}
         for i, j in combinations(axes, 2):
             stress[i, j] = stress[j, i] = shear * (slopes[i][j] + slopes[j][i])
+        density = given.scalar("density", within=POSITIVE) if given.end or "density" in given else ZERO
         force = given.vector("body_force", dim, 0)
         fields = {unknown: symbol(unknown) for unknown in unknowns}
         fields |= {name: stress[entry] for name, entry in components.items()} | {"von_mises": _von_mises(stress)}
-        return tuple(Equation(tuple(stress[i, j] for j in axes), force[i]) for i in axes), fields
+        rows = (tuple(stress[i, j] for j in axes) for i in axes)
+        return tuple(Equation(row, force[i], acceleration=density) for i, row in enumerate(rows)), fields
 
     def condition(given: Entries) -> tuple[Expressions, Expressions]:
         if "displacement" in given:
@@ -61,14 +65,26 @@ def elasticity(dim: int) -> Physics:
     return Physics(
         unknowns=unknowns,
         groups={"displacement": unknowns, "stress": tuple(components), "von_mises": ("von_mises",)},
-        coefficients=("young", "poisson_ratio", *(["plane"] if dim == 2 else []), "body_force"),
+        coefficients=("young", "poisson_ratio", *(["plane"] if dim == 2 else []), "density", "body_force"),
         boundary_keys=("displacement", *unknowns, "traction", "pressure"),
         material=material,
         condition=condition,
         natural="free (zero traction)",
         anchors=SUPPORTS,
+        sample_coefficients=(
+            "young = 210e9",
+            "poisson_ratio = 0.3",
+            *(['plane = "stress"  # a thin plate; "strain" for a long body'] if dim == 2 else []),
+            f"body_force = {[0] * dim}  # per unit volume",
+        ),
+        sample_conditions=(
+            f"displacement = {[0] * dim}",
+            "displacement_x = 0  # one component, as on a plane of symmetry",
+            f"traction = {[1000] + [0] * (dim - 1)}  # force per unit area",
+            "pressure = 1000",
+        ),
         outflows={f"force_{axis}": unknown for axis, unknown in zip(AXES, unknowns, strict=False)},
-        finish=lambda problem: require_supported(problem, SUPPORTS),
+        finish=lambda problem: problem if problem.end else require_supported(problem, SUPPORTS),
     )
 
 

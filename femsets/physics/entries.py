@@ -30,8 +30,8 @@ FRACTION = Range("between 0 and 1", lambda values: (values >= 0) & (values <= 1)
 
 
 def values_at(expression: Expr, points: np.ndarray) -> np.ndarray:
-    """The values (n,) of an expression in the coordinates alone, at points (n, d)."""
-    return evaluate([expression], dict(zip(AXES, points.T, strict=False)))[0]
+    """The values (n,) of an expression in the coordinates and time alone, at points (n, d) and t = 0."""
+    return evaluate([expression], dict(zip(AXES, points.T, strict=False), t=0.0))[0]
 
 
 def spelt(name: str, known: Iterable[str]) -> str:
@@ -57,8 +57,9 @@ def format_point(point: Iterable[float]) -> str:
 class Entries:
     """The table at the dotted `path`. Its expressions may use `names`, and are checked at `points` (n, d).
 
-    A key that it lacks is looked up in `fallback`, as a region's is in [physics]. An expression in the unknowns is
-    checked only if `state` gives their values at the points.
+    A key that it lacks is looked up in `fallback`, as a region's is in [physics]. With `state`, the unknowns'
+    values at the points, it is the ranges of expressions in the unknowns that are checked, and nothing else.
+    `end` is the final time, or None in a steady case.
     """
 
     path: str
@@ -67,6 +68,7 @@ class Entries:
     points: np.ndarray
     fallback: Entries | None = None
     state: Mapping[str, np.ndarray | float] = field(default_factory=dict)
+    end: float | None = None
 
     def __contains__(self, key: str) -> bool:
         return key in self.table or (self.fallback is not None and key in self.fallback)
@@ -97,8 +99,8 @@ class Entries:
         self, key: str, default: float | None = None, within: Range = FINITE, uses: tuple[str, ...] = ()
     ) -> Expr:
         """The expression under `key`, required unless it has a default. It may depend on the unknowns in `uses`."""
-        if key not in self.table and self.fallback is not None and key in self.fallback:
-            return replace(self.fallback, points=self.points, state=self.state).scalar(key, default, within, uses)
+        if inherited := self._inherited(key):
+            return inherited.scalar(key, default, within, uses)
         if key not in self.table and default is None:
             raise InputError(f"{self.path}.{key}: missing. Give a number or an expression.")
         unknowns = {name: symbol(name) for name in uses}
@@ -107,13 +109,43 @@ class Entries:
         except InputError as error:
             raise InputError(f"{self.path}.{key}: {error}") from None
         used = [name for name in uses if expression.has(unknowns[name])]
-        if self.state.keys() >= set(used) and (used or not self.state):
-            self._check(key, expression, within, used)
+        if (within is not FINITE and used and self.state.keys() >= set(used)) or not (used or self.state):
+            # Not at the two ends, where a sound coefficient may be zero or a sound source infinite.
+            for time in np.linspace(1e-3, 1 - 1e-3, 17) * (self.end or 0) if expression.has(symbol("t")) else [None]:
+                self._check(key, expression, within, used, time)
         return expression
 
-    def _check(self, key: str, expression: Expr, within: Range, unknowns: list[str]) -> None:
+    def vector(self, key: str, size: int, default: float | None = None, uses: tuple[str, ...] = ()) -> tuple[Expr, ...]:
+        """The list of `size` expressions under `key`, required unless its entries have a default."""
+        if inherited := self._inherited(key):
+            return inherited.vector(key, size, default, uses)
+        items = self.table.get(key, None if default is None else [default] * size)
+        if not isinstance(items, list) or len(items) != size:
+            found = "missing" if items is None else f"found {items!r}"
+            raise InputError(f"{self.path}.{key}: {found}. Give a list with one entry per axis, such as {[0] * size}.")
+        parts = replace(self, table={f"{key} ({axis})": item for axis, item in zip(AXES, items, strict=False)})
+        return tuple(parts.scalar(part, uses=uses) for part in parts.table)
+
+    def choice(self, key: str, options: tuple[str, ...]) -> str:
+        """The word under `key`, which is required and one of `options`."""
+        if key not in self.table and self.fallback is not None and key in self.fallback:
+            return self.fallback.choice(key, options)
+        if (word := self.table.get(key)) is None or spelt(str(word), options) not in options:
+            found = "missing" if word is None else f"found {word!r}"
+            forms = " or ".join(f'{key} = "{option}"' for option in options)
+            raise InputError(f"{self.path}.{key}: {found}. Write {forms}.")
+        return spelt(str(word), options)
+
+    def _inherited(self, key: str) -> Entries | None:
+        """The fallback, at these points, if it is what gives `key`."""
+        if key in self.table or self.fallback is None or key not in self.fallback:
+            return None
+        return replace(self.fallback, points=self.points, state=self.state)
+
+    def _check(self, key: str, expression: Expr, within: Range, unknowns: list[str], time: float | None) -> None:
         points = self.points[:1] if expression.is_Number else self.points
         state = {name: np.broadcast_to(self.state[name], len(points)) for name in unknowns}
+        state |= {} if time is None else {"t": np.full(len(points), time)}
         values = evaluate([expression], dict(zip(AXES, points.T, strict=False)) | state)[0]
         for allowed in (FINITE, within):
             if len(wrong := np.flatnonzero(~allowed.holds(values))):

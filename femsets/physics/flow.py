@@ -66,6 +66,8 @@ def flow(dim: int) -> Physics:
         condition=condition,
         natural=None,
         anchors=f"Give each one velocity = {[0] * dim} for a wall, another velocity, outlet = true, or periodic.",
+        sample_coefficients=("viscosity = 1  # dynamic", "density = 1"),
+        sample_conditions=(f"velocity = {[0] * dim}", "outlet = true"),
         outflows={f"force_{axis}": name for axis, name in zip(AXES, velocity, strict=False)},
         omitted=omitted,
         finish=_finish,
@@ -75,29 +77,32 @@ def flow(dim: int) -> Physics:
 def _finish(problem: Problem) -> Problem:
     walls = problem.fixed_facets(problem.unknowns[0])
     held = problem.pieces[problem.mesh.facet_cells[walls, 0]]
-    for piece in np.setdiff1d(problem.pieces, held):
+    for piece in () if problem.initial else np.setdiff1d(problem.pieces, held):
         raise InputError(f"boundary: nothing holds the fluid in {problem.place(piece)}. {WALLS}")
     if not any(condition.fluxes for condition in problem.conditions):
-        _require_balance(problem)
+        for time in np.linspace(0, problem.end, 12) if problem.end else [None]:
+            _require_balance(problem, time)
     # The last condition sets a shared corner, and a corner that moved with a lid or an inlet would leak.
     conditions = sorted(problem.conditions, key=lambda c: bool(c.values) and all(v == 0 for v in c.values.values()))
     return replace(problem, materials=_with_varying_viscosity(problem), conditions=tuple(conditions))
 
 
-def _require_balance(problem: Problem) -> None:
+def _require_balance(problem: Problem, time: float | None) -> None:
     mesh, net, crossing, moving = problem.mesh, 0.0, 0.0, 0.0
     for condition in problem.conditions:
         if len(facets := np.intersect1d(condition.facets, mesh.exterior)):
             rule = facet_quadrature(mesh, facets, 8)
-            velocity = np.column_stack(evaluate(list(condition.values.values()), problem.state(rule.sites.points)))
+            state = problem.state(rule.sites.points, time=time)
+            velocity = np.column_stack(evaluate(list(condition.values.values()), state))
             inward = -(velocity * rule.normals).sum(axis=1)
             net += rule.weights @ inward
             crossing += rule.weights @ np.abs(inward)
             moving += rule.weights @ np.linalg.norm(velocity, axis=1)
     if abs(net) > IMBALANCE * (crossing + IMBALANCE * moving):
+        when = "" if time is None else f" at t = {time:g}"
         raise InputError(
-            f"boundary: the given velocities make a net {'inflow' if net > 0 else 'outflow'} of {abs(net):.4g}, and an "
-            "enclosed incompressible fluid allows none. Balance them, or give one boundary outlet = true."
+            f"boundary: the given velocities make a net {'inflow' if net > 0 else 'outflow'} of {abs(net):.4g}{when}, "
+            "and an enclosed incompressible fluid allows none. Balance them, or give one boundary outlet = true."
         )
 
 

@@ -24,7 +24,7 @@ def heat(dim: int) -> Physics:
         flux = tuple(conductivity * slope for slope in gradient(name, dim))
         source = given.scalar("source", 0, uses=(name,))
         density, specific_heat = (
-            given.scalar(key, within=POSITIVE) if key in given else ZERO for key in ("density", "specific_heat")
+            given.scalar(key, within=POSITIVE) if given.end or key in given else ZERO for key in ("density", "specific_heat")
         )
         fields = {name: temperature} | {field: -part for field, part in zip(heat_flux, flux, strict=True)}
         return (Equation(flux, source, rate=density * specific_heat),), fields
@@ -53,5 +53,12 @@ def heat(dim: int) -> Physics:
         condition=condition,
         natural="insulated (zero flux)",
         anchors="Give one of its boundaries a temperature, convection or radiation.",
+        sample_coefficients=("conductivity = 1", "source = 0  # heat per unit volume"),
+        sample_conditions=(
+            "temperature = 20",
+            "heat_flux = 1000  # inward, per unit area",
+            "convection = { coefficient = 10, ambient = 20 }",
+            "radiation = { emissivity = 0.8, ambient = 293 }  # needs SI units and kelvin throughout",
+        ),
         outflows={"heat_flow": name},
     )

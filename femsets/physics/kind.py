@@ -23,6 +23,8 @@ class Physics:
     condition: Callable[[Entries], tuple[Expressions, Expressions]]  # boundary keys -> given values, given flux·n
     natural: str | None  # what a boundary with no condition is called; None when every boundary needs one
     anchors: str  # advice for when the conditions do not determine the solution
+    sample_coefficients: tuple[str, ...]  # lines of TOML for a starter case's [physics]
+    sample_conditions: tuple[str, ...]  # likewise for a boundary; the first alone makes the solution unique
     outflows: Mapping[str, str] = field(default_factory=dict)  # an integral's name -> the unknown whose −flux·n it sums
     omitted: Callable[[Material, int], tuple[Expr, ...]] | None = None  # what an outflow counts beyond that flux
     reserved: tuple[str, ...] = ()  # names that its expressions use, beside the fields

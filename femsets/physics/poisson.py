@@ -1,4 +1,4 @@
-"""Poisson's equation with reaction: −div(diffusion ∇u) + reaction·u = source.
+"""Poisson's equation with reaction: ∂u/∂t − div(diffusion ∇u) + reaction·u = source.
 
 On a boundary either u = value or diffusion·∂u/∂n = flux, with n pointing outward.
 """
@@ -6,7 +6,7 @@ On a boundary either u = value or diffusion·∂u/∂n = flux, with n pointing o
 from femsets.physics.entries import POSITIVE, Entries
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.problem import Equation
-from femsets.physics.symbols import gradient, symbol
+from femsets.physics.symbols import ONE, ZERO, gradient, symbol
 
 
 def poisson(dim: int) -> Physics:
@@ -16,7 +16,7 @@ def poisson(dim: int) -> Physics:
         diffusion = given.scalar("diffusion", 1, POSITIVE)
         flux = tuple(diffusion * slope for slope in gradient("u", dim))
         source = given.scalar("source", 0) - given.scalar("reaction", 0) * u
-        return (Equation(flux, source),), {"u": u}
+        return (Equation(flux, source, rate=ONE if given.end else ZERO),), {"u": u}
 
     def condition(given: Entries) -> tuple[Expressions, Expressions]:
         if "value" in given:
@@ -33,4 +33,6 @@ def poisson(dim: int) -> Physics:
         condition=condition,
         natural="zero flux",
         anchors="Give one of its boundaries a value, or add a reaction.",
+        sample_coefficients=("diffusion = 1", "reaction = 0", "source = 1"),
+        sample_conditions=("value = 0", "flux = 1  # diffusion * du/dn, with n pointing outward"),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
+from textwrap import indent
 from typing import Any
 
 import numpy as np
@@ -28,38 +29,34 @@ def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
     return "\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def mesh_facts(mesh: Mesh) -> dict[str, Any]:
-    """The mesh's size, and the measure of each of its groups."""
-    return {
-        "dim": mesh.dim,
-        "cells": len(mesh.cells),
-        "measure": float(mesh.measure),
-        "boundaries": {name: float(mesh.facet_measures[ids].sum()) for name, ids in mesh.boundaries.items()},
-        "regions": {name: float(mesh.measures[ids].sum()) for name, ids in mesh.regions.items()},
-    }
+def describe_notes(mesh: Mesh) -> str:
+    """What reading the mesh changed or found, one line each."""
+    return "\n".join(f"note: {note}" for note in mesh.notes)
 
 
 def describe_mesh(mesh: Mesh) -> str:
-    """The mesh's cells, extent and groups."""
-    facts = mesh_facts(mesh)
+    """The mesh's cells, extent, groups and notes."""
+    facts = mesh.describe()
     extent = zip(AXES, mesh.points.min(axis=0), mesh.points.max(axis=0), strict=False)
     parts = [_mesh_line(mesh) + "\n" + ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in extent)]
-    for kind, dim in (("boundaries", mesh.dim - 1), ("regions", mesh.dim)):
-        rows = [(name, f"{measure:.6g}") for name, measure in facts[kind].items()]
-        parts.append(table([(kind, _MEASURES[dim]), *rows]) if rows else f"  no named {kind}")
-    return "\n\n".join(parts)
+    for kind, dim, aliases in (
+        ("boundaries", mesh.dim - 1, mesh.boundary_aliases),
+        ("regions", mesh.dim, mesh.region_aliases),
+    ):
+        rows = [
+            (name, f"{measure:.6g}", ", ".join(number for number, known in aliases.items() if known == name))
+            for name, measure in facts[kind].items()
+        ]
+        heading = (kind, _MEASURES[dim], "number" if aliases else "")
+        parts.append(table([heading, *rows]) if rows else f"  no {kind} in the file; a case makes them with `where`")
+    return "\n\n".join(filter(None, [*parts, describe_notes(mesh)]))
 
 
 def describe_case(case: Case) -> str:
     """A valid case: its mesh, its fields, and the condition that each boundary gets."""
-    problem = case.problem
-    fields = ", ".join(name for group in problem.groups.values() for name in group)
-    rows = [(condition.name, condition.description) for condition in problem.conditions]
-    rows += [(name, "zero flux (no condition given)") for name in _left_at_zero_flux(problem)]
-    return (
-        f"{case.title}\n{_mesh_line(case.mesh)}\nFields: {fields}\n\n"
-        f"{table([('boundary', 'condition'), *rows])}\n\nThe case is valid."
-    )
+    heading = f"{case.title}\n{_mesh_line(case.mesh)}\nFields: {', '.join(case.physics.fields)}"
+    parts = [heading, describe_notes(case.mesh), indent(case.describe(), "  "), "The case is valid."]
+    return "\n\n".join(filter(None, parts))
 
 
 def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
@@ -98,6 +95,8 @@ def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
 
 def _mesh_line(mesh: Mesh) -> str:
     cells = _CELLS[mesh.dim] if mesh.midpoints is None else f"second-order {_CELLS[mesh.dim]}"
+    if mesh.original is not None:
+        cells += f" (from {len(mesh.original.types):,} cells in the file)"
     return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {mesh.measure:.6g}"
 
 
@@ -106,6 +105,7 @@ def _left_at_zero_flux(problem: Problem) -> list[str]:
     mesh = problem.mesh
     free = np.zeros(len(mesh.facets), dtype=bool)
     free[mesh.exterior] = True
+    free[problem.periodic_facets] = False
     for condition in problem.conditions:
         free[condition.facets] = False
     unnamed = free.copy()

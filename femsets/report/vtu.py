@@ -6,7 +6,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from femsets.mesh import Mesh, Sites
+from femsets.mesh import Mesh, OriginalCells, Sites
 from femsets.physics import Field, Problem
 
 # Each quadratic cell, and its edges in the order in which VTK lists their midpoints.
@@ -20,7 +20,10 @@ _VTK_CELLS = {
 def write_vtu(
     path: Path, problem: Problem, solutions: Mapping[str, Field | None], cell_errors: Mapping[str, np.ndarray]
 ) -> None:
-    """Write `SOLVER_FIELD` on the points for each solution that exists, and `error_GROUP` on the cells."""
+    """Write `SOLVER_FIELD` on the points for each solution that exists, and `error_GROUP` on the cells.
+
+    A vector is written whole too, with three components, as `SOLVER_GROUP`.
+    """
     mesh = problem.mesh
     nodes, connectivity = _quadratic_nodes(mesh)
     point_data = {
@@ -29,12 +32,28 @@ def write_vtu(
         if field is not None
         for name, values in problem.fields(nodes, *field(nodes)).items()
     }
+    for solver in (solver for solver, field in solutions.items() if field is not None):
+        for group in problem.vectors:
+            vector = np.column_stack([point_data[f"{solver}_{name}"] for name in problem.groups[group]])
+            point_data[f"{solver}_{group}"] = np.pad(vector, ((0, 0), (0, 3 - mesh.dim)))
     meshio.Mesh(
         np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
         [(_VTK_CELLS[mesh.dim][0], connectivity)],
         point_data=point_data,
         cell_data={f"error_{group}": [errors] for group, errors in cell_errors.items()},
     ).write(path, "vtu")
+
+
+def write_original_vtu(path: Path, cells: OriginalCells, errors: Mapping[str, np.ndarray]) -> None:
+    """Write `error_GROUP` on the mesh file's own cells."""
+    import pyvista  # meshio lacks some of VTK's cell types, and reorders the nodes of others.
+
+    listed = np.insert(cells.connectivity, cells.offsets[:-1], np.diff(cells.offsets))
+    points = np.pad(cells.points, ((0, 0), (0, 3 - cells.points.shape[1])))
+    grid = pyvista.UnstructuredGrid(listed, cells.types, points)
+    for group, values in errors.items():
+        grid.cell_data[f"error_{group}"] = values
+    grid.save(path)
 
 
 def _quadratic_nodes(mesh: Mesh) -> tuple[Sites, np.ndarray]:

@@ -29,8 +29,9 @@ HISTORY = "history.json"
 FEM = "fem.npz"
 CELL_ERRORS = "cell-errors.npz"
 SOLUTION = "solution.vtu"
+ORIGINAL_CELLS = "original-cells.vtu"
 PICTURE = "solution.png"
-_CONTENTS = (CASE, MESH, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, PICTURE)
+_CONTENTS = (CASE, MESH, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE)
 
 
 def write_json(path: Path, data: object) -> None:
@@ -106,11 +107,30 @@ def staged(folder: Path, summary: Mapping[str, Any]) -> Iterator[Path]:
         if not target.exists():
             stage.rename(target)
             return
-        # File by file, so that the user's own files, and a shell whose directory this is, stay where they are.
-        for name in _CONTENTS - files.keys():
-            (target / name).unlink(missing_ok=True)
-        for name in (RESULT, *files):
-            shutil.move(stage / name, target / name)
+        check_destination(folder)  # Writing took time, in which files may have come.
+        _exchange(stage, target, Path(temporary))
+
+
+def _exchange(stage: Path, target: Path, aside: Path) -> None:
+    """Replace the run in `target` by the one in `stage`, or on any failure put the earlier one back.
+
+    File by file, so that the user's own files, and a shell whose directory this is, stay where they are.
+    """
+    names = (RESULT, *_CONTENTS)
+    earlier = [name for name in names if os.path.lexists(target / name)]
+    try:
+        for name in earlier:
+            shutil.move(target / name, aside / name)
+        for name in reversed(names):
+            if (stage / name).exists():
+                shutil.move(stage / name, target / name)
+    except BaseException:
+        for name in names:
+            if name not in earlier:
+                (target / name).unlink(missing_ok=True)
+            elif os.path.lexists(aside / name):
+                shutil.move(aside / name, target / name)
+        raise
 
 
 def _digest(path: Path) -> str:

@@ -17,7 +17,7 @@ from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import load_mesh, save_mesh
 from femsets.physics import Field
-from femsets.report import describe_result, draw, write_vtu
+from femsets.report import describe_result, draw, write_original_vtu, write_vtu
 from femsets.run import folder as run_folder
 from femsets.validation import sample
 
@@ -44,6 +44,17 @@ class Result:
     def verdict(self) -> str:
         """One of "pass", "fail" and "unverified"."""
         return str(self.summary["verdict"])
+
+    @property
+    def original_cell_errors(self) -> dict[str, np.ndarray]:
+        """`cell_errors` on the mesh file's own cells, in its order: the RMS over the simplices of each."""
+        parents, measures = self.case.mesh.parents, self.case.mesh.measures
+        if parents is None:
+            return dict(self.cell_errors)
+        return {
+            group: np.sqrt(np.bincount(parents, measures * errors**2) / np.bincount(parents, measures))
+            for group, errors in self.cell_errors.items()
+        }
 
     def network(self, points: ArrayLike) -> dict[str, np.ndarray]:
         """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN."""
@@ -79,6 +90,8 @@ class Result:
                 self._network.save(stage / run_folder.WEIGHTS)
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             self._write_vtu(stage / run_folder.SOLUTION)
+            if self.cell_errors and (original := self.case.mesh.original) is not None:
+                write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, self.original_cell_errors)
             draw(stage / run_folder.SOLUTION, self.case.problem, self.summary, stage / run_folder.PICTURE)
 
     def __str__(self) -> str:

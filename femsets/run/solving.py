@@ -8,6 +8,7 @@ from typing import Any, Literal
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
 from femsets.fem import solve_fem
+from femsets.report import describe_notes
 from femsets.run.result import Result
 from femsets.validation import compare, probe_values, verdict
 
@@ -37,6 +38,8 @@ def solve(
     summary: dict[str, Any] = {"title": case.title, "tolerance": case.tolerance, "network": None, "fem": None}
     fem = network = reference_error = None
     history = []
+    if progress and case.mesh.notes:
+        print(describe_notes(case.mesh), file=sys.stderr)
 
     # FEM goes first: it finds an unsolvable problem in seconds, before any training is spent on it.
     if only != "network":

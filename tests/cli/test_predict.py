@@ -42,13 +42,12 @@ def test_no_points_give_only_the_header(predict):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no column 'x'"),
-        ("1,0.5\n", "no column 'x'"),
-        ("x;y\n1;0.5\n", "commas"),
+        ("", "The file is empty"),
+        ("1,0.5\n", "no header line"),
         ("x,y,x\n1,0,1\n", "more than one column 'x'"),
         ("x,y\n1,0\n\n1,5,0,5\n", "line 4"),
         ("x,y\n1,abc\n", "line 2: y is 'abc'"),
-        ("x,y\n,\n", "line 2: x is ''"),
+        ("x,y\n,1\n", "line 2: x is ''"),
         ("x,y\nnan,0\n", "line 2: x is 'nan'"),
         ("x,y,z\n1,0,0\n1,0,3\n", "line 3: z is not 0"),
     ],

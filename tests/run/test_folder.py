@@ -1,4 +1,7 @@
 import json
+import shutil
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -107,3 +110,19 @@ def test_a_newer_or_damaged_run_is_refused(run, name, text, cause):
         (run / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         femsets.load_result(run)
+
+
+@pytest.mark.parametrize("moves", [0, 3, 8])
+def test_an_interruption_while_the_files_move_in_puts_the_earlier_run_back(run, fem_result, monkeypatch, moves):
+    move, calls = shutil.move, count()
+
+    def interrupted(*paths):
+        if next(calls) == moves:
+            raise KeyboardInterrupt
+        move(*paths)
+
+    before = contents(run.parent)
+    monkeypatch.setattr(shutil, "move", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        replace(fem_result, summary={}, cell_errors={"u": np.ones(12)}).save(run)
+    assert contents(run.parent) == before
