@@ -22,8 +22,10 @@ def depends_on_position_alone(term: Expr) -> bool:
     return {str(name) for name in term.free_symbols} <= {*AXES, *(f"n_{axis}" for axis in AXES)}
 
 
-def volume_term(unknown: str, equation: Equation) -> Expr:
+def volume_term(problem: Problem, unknown: str, equation: Equation) -> Expr:
     """acceleration·u_tt + rate·u_t − source: all of the residual but the flux's divergence."""
+    if not problem.end:
+        return -equation.source
     return equation.acceleration * second(unknown, "tt") + equation.rate * symbol(f"{unknown}_t") - equation.source
 
 
@@ -44,7 +46,7 @@ def strong_residuals(problem: Problem, equations: Sequence[Equation]) -> list[Ex
         return result
 
     residuals = [
-        volume_term(unknown, equation) - sum(map(total_derivative, equation.flux, axes))
+        volume_term(problem, unknown, equation) - sum(map(total_derivative, equation.flux, axes))
         for unknown, equation in zip(problem.unknowns, equations, strict=True)
     ]
     diagonals = {unknown: [second(unknown, axis * 2) for axis in axes] for unknown in problem.unknowns}

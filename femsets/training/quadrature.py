@@ -81,7 +81,7 @@ def _integrals(problem: Problem, fixed: bool) -> Iterator[_Integral]:
         terms: list[Term] = []
         for index, (unknown, equation) in enumerate(zip(problem.unknowns, material.equations, strict=True)):
             terms += [(flux, index, axis) for axis, flux in enumerate(equation.flux)]
-            terms.append((volume_term(unknown, equation), index, None))
+            terms.append((volume_term(problem, unknown, equation), index, None))
         whole.append(_Integral(terms, material.cells, mesh.dim, len(material.cells) / len(mesh.cells)))
     loaded = [segment for segment in segments(problem) if any(flux != 0 for flux in segment.fluxes.values())]
     for segment in loaded:

@@ -101,30 +101,39 @@ class PointRows:
         return residual.ravel()
 
 
+Band = tuple[slice, Tensor]
+"""The rows that a formula enters, and its weight `(n, rows)` in them at each point."""
+
+
 @dataclass(frozen=True, eq=False)
 class WeakRows:
-    """`constant` plus, for each part, its `matrix (formulas, n, rows)` contracted with its formulas' values."""
+    """`factor` times the sum of `constant` and, for each formula of each part, its values times its band."""
 
-    parts: Sequence[tuple[Points, Tensor]]
+    parts: Sequence[tuple[Points, Sequence[Band]]]
     constant: Tensor
+    factor: float
 
     def __len__(self) -> int:
         return len(self.constant)
 
     def residual(self) -> Tensor:
-        return sum((torch.tensordot(points.values(), matrix) for points, matrix in self.parts), self.constant)
+        residual = self.constant.clone()
+        for points, bands in self.parts:
+            for values, (rows, matrix) in zip(points.values(), bands, strict=True):
+                residual[rows] += values @ matrix
+        return residual * self.factor
 
     def linearize(self, out: Tensor) -> Tensor:
         residual = self.constant.clone()
-        for points, matrices in self.parts:
+        for points, bands in self.parts:
             for span, values, tape in points.chunks(recording=True):
                 gradients = out.new_empty(len(out), span.stop - span.start)
-                for value, matrix in zip(values, matrices[:, span], strict=True):
-                    residual += value.detach() @ matrix
+                for value, (rows, matrix) in zip(values, bands, strict=True):
+                    residual[rows] += value.detach() @ matrix[span]
                     if value.requires_grad:
                         tape.gradients(value, points.field.starts, gradients.zero_())
-                        out += (matrix.T @ gradients.T).T
-        return residual
+                        out[:, rows].add_((matrix[span].T @ gradients.T).T, alpha=self.factor)
+        return residual * self.factor
 
 
 def residual(rows: Sequence[Rows]) -> Tensor:

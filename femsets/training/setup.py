@@ -17,16 +17,16 @@ from femsets.training.weights import hybrid_density, paper_density
 
 ROWS = 0.7
 TESTS = 64
-QUAD = 2400
+QUAD = 800
 TMODES = 16
 TSLABS = 4
 TWEAK = 1
 
 
 def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator) -> Loss:
-    modes = (TMODES if problem.mesh.dim > 1 else 6) if problem.end else TESTS if problem.mesh.dim > 1 else 16
+    modes = (TMODES if problem.mesh.dim > 1 else 6) if problem.end else round(TESTS / len(problem.unknowns) ** 0.5) if problem.mesh.dim > 1 else 16
     space = build_space(problem)
-    fine, load = weak_rules(problem, space, 10 * QUAD, 10), fixed_load(problem, space)
+    fine, load = weak_rules(problem, space, 24_000, 10), fixed_load(problem, space)
     scales = find_scales(problem, space, fine, load, modes)
     field = untrained(scales.coefficients, network, rng)
 
@@ -36,7 +36,7 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
     else:
         density = hybrid_density(scales, spacing(problem, modes), problem.end and problem.end / TSLABS)
         terms += seam_terms(problem) if network.model == "setpinn" else []
-        weak = WeakForm.of(field, weak_rules(problem, space, QUAD // (INSTANTS if problem.end else 1), 7), load, scales)
+        weak = WeakForm.of(field, weak_rules(problem, space, QUAD * problem.mesh.dim // (INSTANTS if problem.end else 1), 7), load, scales)
         finer = None if problem.end else WeakForm.of(field, fine, load, scales)
         weak = weak if TWEAK else None
 

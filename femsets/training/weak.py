@@ -8,7 +8,7 @@ from torch import Tensor
 
 from femsets.training.field import NetworkField
 from femsets.training.quadrature import Rule
-from femsets.training.rows import Points, WeakRows
+from femsets.training.rows import Band, Points, WeakRows
 from femsets.training.scaling import Scales
 
 SMOOTH = 3.0
@@ -19,22 +19,28 @@ class WeakForm:
     """Quadrature rules and the norm, as tensors on the network's device."""
 
     field: NetworkField
-    rules: list[tuple[Rule, Tensor]]
+    rules: list[tuple[Rule, list[Band]]]
     load: Tensor
 
     @classmethod
     def of(cls, field: NetworkField, rules: list[Rule], load: np.ndarray, scales: Scales) -> "WeakForm":
         norm = _norm(scales, len(load))
-        matrices = [field.tensor(np.array([matrix.T @ norm.T for matrix in rule.matrices])) for rule in rules]
-        return cls(field, list(zip(rules, matrices, strict=True)), field.tensor(norm @ load))
+        bands = [[_band(field, matrix.T @ norm.T) for matrix in rule.matrices] for rule in rules]
+        return cls(field, list(zip(rules, bands, strict=True)), field.tensor(norm @ load))
 
     def rows(self, extras: np.ndarray, rng: Generator | None, factor: float = 1.0) -> WeakRows:
         """The rows at one value `(k,)` of the inputs after space, with fresh companions or the fixed ones."""
         parts = []
-        for rule, matrix in self.rules:
+        for rule, bands in self.rules:
             repeated = np.broadcast_to(extras, (len(rule.sites), len(extras)))
-            parts.append((Points.at(self.field, rule.formulas, rule.sites, rule.normals, repeated, rng), matrix * factor if factor != 1 else matrix))
-        return WeakRows(parts, self.load * factor)
+            parts.append((Points.at(self.field, rule.formulas, rule.sites, rule.normals, repeated, rng), bands))
+        return WeakRows(parts, self.load, factor)
+
+
+def _band(field: NetworkField, matrix: np.ndarray) -> Band:
+    used = np.flatnonzero(matrix.any(0))
+    rows = slice(int(used[0]), int(used[-1]) + 1) if len(used) else slice(0, 0)
+    return rows, field.tensor(matrix[:, rows])
 
 
 def _norm(scales: Scales, functions: int) -> np.ndarray:

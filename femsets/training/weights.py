@@ -9,7 +9,7 @@ from femsets.training.scaling import Scales
 from femsets.training.strong import Density, Kind
 
 ELL = 0.2
-VALUE = 5.0
+VALUE = 10.0
 FLUX = 0.3
 START = 1.0
 SEAM = 1.0
