@@ -61,12 +61,12 @@ def used_nodes(count: int, blocks: Sequence[Block]) -> np.ndarray:
 
 def spanned_axes(points: np.ndarray, dim: int) -> np.ndarray:
     """The `dim` axes along which the points of the cells extend."""
+    if not dim <= points.shape[1] <= 3:
+        raise InputError(f"its cells are {dim}D and its nodes are {points.shape[1]}D. Export the mesh again.")
     if not np.isfinite(points).all():
         raise InputError("a node has a coordinate that is NaN or infinite. Export the mesh again.")
     if np.abs(points).max() > LARGEST:
         raise InputError(f"a coordinate is larger than {LARGEST:g}. Check the scale, or export the mesh again.")
-    if points.shape[1] < dim:
-        raise InputError(f"its cells need {dim} coordinates and its nodes have fewer. Export the mesh again.")
     extent = np.ptp(points, axis=0)
     varies = extent > FLAT * extent.max()
     if varies.sum() > dim:

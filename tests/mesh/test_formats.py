@@ -236,6 +236,7 @@ def test_pointers_and_foreign_files_are_refused(tmp_path, suffix):
         ("assembly.inp", "cube-nodes", "gone", "'gone.inp', which is missing"),
         ("assembly.inp", "*End Assembly", "", "cut short"),
         ("brick.bdf", "CORD2R,4", "CORD2R,6", "coordinate system 4"),
+        ("plate.su2", "NDIME= 2", "NDIME= 0", "nodes are 0D"),
         ("plate.mesh", "MeshVersionFormatted 2", "MFEM mesh v1.0", "MFEM"),
         ("plate.mesh", "2 1 0\n", "nan 1 0\n", "NaN"),
         ("plate.vtk", "5 8 7", "5 8 6", "VTK type 6"),
