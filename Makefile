@@ -3,13 +3,17 @@ VENV ?= .venv
 # The release that the project is tested with. The package itself accepts a range.
 TORCH := torch==2.13.0
 
-.PHONY: demo test setup
+.PHONY: demo gallery test setup
 
 demo: setup
 	$(VENV)/bin/femsets solve cases/perforated-plate.toml
 
 test: setup
 	$(VENV)/bin/python -m pytest
+
+# For some cases, or less time: make gallery GALLERY="kirsch --share 0.25 --jobs 2"
+gallery: setup
+	$(VENV)/bin/python tests/benchmarks/gallery.py $(GALLERY)
 
 setup: $(VENV)/.installed
 

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from femsets import __version__
-from femsets.cli import check, example, init, mesh, predict, solve, view
+from femsets.cli import check, compare, example, init, mesh, predict, solve, study, view
 from femsets.errors import FemsetsWarning, InputError, SolverError
 
 _VERBS = {
@@ -22,6 +22,8 @@ _VERBS = {
     "init": init,
     "example": example,
     "view": view,
+    "compare": compare,
+    "study": study,
 }
 
 

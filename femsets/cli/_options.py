@@ -7,6 +7,11 @@ from pathlib import Path
 def add_case(parser: ArgumentParser) -> None:
     """A case file as `case`, and changes to it as `overrides`."""
     parser.add_argument("case", type=Path, metavar="CASE", help="a case file (TOML)")
+    add_overrides(parser)
+
+
+def add_overrides(parser: ArgumentParser) -> None:
+    """Changes to a case as `overrides`."""
     parser.add_argument(
         "--set",
         dest="overrides",

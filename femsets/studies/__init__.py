@@ -1,0 +1,10 @@
+"""Many trainings become a table, a CSV file and a plot: comparisons of methods, and the paper's analyses."""
+
+from femsets.studies.catalogue import run_study
+from femsets.studies.comparison import compare_methods, parse_methods
+from femsets.studies.findings import Findings
+from femsets.studies.plan import Plan
+from femsets.studies.runner import Outcome, Runner
+from femsets.studies.trial import Trial
+
+__all__ = ["Findings", "Outcome", "Plan", "Runner", "Trial", "compare_methods", "parse_methods", "run_study"]
