@@ -30,6 +30,7 @@ class Integral:
     of: str
     factor: float = 1.0
     expected: float | None = None
+    time: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -165,6 +165,8 @@ class _Parser:
             return _Term(self.names[text])
         if text == "pi":
             return _Term(number(math.pi))
+        if text == "t":
+            raise InputError("t is the time, which only coefficients, conditions and [exact] of a case with [time] use")
         if text in FUNCTIONS:
             raise InputError(f"{text} is a function; write {text}(...)")
         raise InputError(f"the name '{text}' is not known here. {suggest(text, [*self.names, 'pi'])}")

@@ -34,6 +34,11 @@ class Equation:
     rate: Expr = ZERO
     acceleration: Expr = ZERO
 
+    @property
+    def order(self) -> int:
+        """That of the highest time derivative."""
+        return 2 if self.acceleration != 0 else int(self.rate != 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Material:
@@ -142,6 +147,14 @@ class Problem:
             for index, unknown in enumerate(self.unknowns)
             if all(constrains(unknown, material.equations[index]) for material in self.materials)
         )
+
+    @cached_property
+    def orders(self) -> dict[str, int]:
+        """The order of each unknown's highest time derivative in any material; 0 in a steady problem."""
+        return {
+            unknown: max(material.equations[index].order for material in self.materials) if self.end else 0
+            for index, unknown in enumerate(self.unknowns)
+        }
 
     @cached_property
     def linear(self) -> bool:

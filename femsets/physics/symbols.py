@@ -5,6 +5,7 @@ from sympy import Expr
 
 AXES = "xyz"
 ZERO = sympy.S.Zero
+ONE = sympy.S.One
 
 
 def symbol(name: str) -> sympy.Symbol:
