@@ -114,6 +114,7 @@ def draw_seeds(axes: Axes, values: Mapping[str, Sequence[float]], label: str) ->
             axes.text(0.02, place, "no result", color="gray", va="center", transform=axes.get_yaxis_transform())
     if positive := [value for found in values.values() for value in found if value > 0]:
         axes.set_xscale("log")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set_xlim(10 ** np.floor(np.log10(min(positive)) - 0.05), 10 ** np.ceil(np.log10(max(positive)) + 0.05))
     axes.set_yticks(range(len(values)), list(values), parse_math=False)
     axes.set_ylim(len(values) - 0.5, -0.5)

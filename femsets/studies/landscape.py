@@ -19,7 +19,7 @@ from femsets.training.loss import Checker
 from femsets.training.rows import residual
 from femsets.training.setup import prepare
 
-OFFSETS = np.linspace(-0.5, 0.5, 21)
+OFFSETS = np.linspace(-0.5, 0.5, 15)
 _STEP = 1e-5
 _CAPTION = (
     "The training loss on one fixed sample, with the two largest eigenvalues of its Hessian.\n"
@@ -63,7 +63,9 @@ def landscape_study(plan: Plan, path: Path) -> Findings:
         }
         rows.append({**labels, **figures})
         for (i, j), loss in np.ndenumerate(losses):
-            grid.append({**labels, "first": OFFSETS[i].round(9), "second": OFFSETS[j].round(9), "loss": loss})
+            grid.append(
+                {**labels, "first": round(float(OFFSETS[i]), 9), "second": round(float(OFFSETS[j]), 9), "loss": loss}
+            )
         surfaces.setdefault(trial.method, losses)
     return Findings(rows, _CAPTION, partial(_draw, surfaces), outcomes, {"grid": grid})
 

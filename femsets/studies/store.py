@@ -10,8 +10,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from femsets import __version__
 from femsets.mesh import Mesh
 
@@ -26,7 +24,7 @@ def digest(*parts: object) -> str:
 
 def mesh_digest(mesh: Mesh) -> str:
     arrays = [mesh.points, mesh.cells, mesh.midpoints, *mesh.regions.values(), *mesh.boundaries.values()]
-    contents = [hashlib.sha256(np.ascontiguousarray(array)).hexdigest() for array in arrays if array is not None]
+    contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays if array is not None]
     return digest(list(mesh.regions), list(mesh.boundaries), contents)
 
 

@@ -41,7 +41,8 @@ def test_compare_tabulates_shares_the_reference_and_resumes(command, rod, exact_
 
 
 def test_a_failed_trial_is_shown_is_not_stored_and_stops_no_other(command, exact_rod, tmp_path):
-    exact_rod.write_text(exact_rod.read_text().replace('"poisson"', '"custom"\n[equation.u]\nflux = ["u_x"]'))
+    text = exact_rod.read_text().replace("value =", "u =")
+    exact_rod.write_text(text.replace('"poisson"', '"custom"\n[equation.u]\nflux = ["u_x"]'))
     methods = "pinn+equation.u.source=exp(1000+u),pinn"
     done = command("compare", exact_rod, "--models", methods, "--seeds", 1)
     assert done.status == 1 and "failed. " in done.out
