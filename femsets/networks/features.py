@@ -24,6 +24,8 @@ class Shape:
     inputs: int
     """Coordinates plus ranged parameters."""
     outputs: int
+    pressures: list[int]
+    """The outputs that behave like a derivative of the others."""
     regions: int
     width: int
     depth: int

@@ -21,10 +21,11 @@ class Singularities(nn.Module):
     quadrics: Tensor
     blunting: Tensor
     materials: Tensor
+    gains: Tensor
 
     def __init__(self, shape: Shape, start: Start, generator: torch.Generator) -> None:
         super().__init__()
-        self.dim = shape.dim
+        self.dim, self.outputs, self.pressures = shape.dim, shape.outputs, shape.pressures
         # Elasticity and Stokes flow are biharmonic, and add the angle (λ − 2)θ.
         self.turns = (0, -2) if shape.outputs > 1 else (0,)
         self.gates = min(GATES, shape.width) if shape.inputs > 2 else 0
@@ -33,6 +34,8 @@ class Singularities(nn.Module):
         self.exponents = nn.Parameter(start.exponents.clone() / 0.1)
         self.register_buffer("quadrics", start.quadrics.clone())
         self.register_buffer("blunting", start.blunting.clone())
+        # At a jump in value λ is near zero, and the function wanted is θ = sin(λθ) / λ.
+        self.register_buffer("gains", (0.5 / start.exponents).clamp_min(1))
         self.register_buffer("materials", start.materials.clone())
 
     def forward(self, coordinates: Tensor, hidden: Tensor, sets: Sets, tape: Tape) -> Tensor:
@@ -41,12 +44,19 @@ class Singularities(nn.Module):
         logarithm, angle = self._polar(coordinates, orders)
         exponents = 0.1 * tape.per_point(self.exponents, len(sets))[:, None]
         inside = (self.materials[:, None] == sets.region)[:, None]
-        radial = compose(curves.exp, logarithm * exponents, orders) * inside
-        phases = torch.stack([angle * (exponents + turn) for turn in self.turns])
-        waves = compose(curves.sine, torch.cat([phases, shifted(phases, torch.pi / 2)]), orders)
-        functions = product(radial, waves, orders).flatten(0, 1)
+
+        def functions(powers: Tensor, gains: Tensor | float) -> Tensor:
+            radial = compose(curves.exp, logarithm * powers, orders) * inside
+            phases = torch.stack([angle * (powers + turn) for turn in self.turns])
+            sines, cosines = compose(curves.sine, torch.stack([phases, shifted(phases, torch.pi / 2)]), orders)
+            return product(radial, torch.stack([sines[0] * gains, *sines[1:], *cosines]), orders).flatten(0, 1)
+
+        shapes = functions(exponents, self.gains[:, None, None])
+        if self.pressures:
+            steeper = functions(exponents - 1, 1.0) / 10
+            shapes = torch.stack([steeper if index in self.pressures else shapes for index in range(self.outputs)])
         strengths = self.strengths(torch.cat([coordinates, hidden[: self.gates]]), tape)
-        return product(strengths.unflatten(0, (-1, len(functions))), functions, orders).sum(1)
+        return product(strengths.unflatten(0, (self.outputs, -1)), shapes, orders).sum(1)
 
     def _polar(self, coordinates: Tensor, orders: Orders) -> tuple[Tensor, Tensor]:
         """The jets `(wedges, channels, n)` of log |w| and arg w."""

@@ -59,10 +59,10 @@ class Collocation:
         ]
         if self._in_whole_sets(term):
             sides = [replace(side, sets=side.sets.among_themselves()) for side in sides]
-        cells = [sample.sites.cells for sample in samples]
-        densities = np.array([self.density(kind, index, cells) for kind, index in term.kinds])
+        sites = [sample.sites for sample in samples]
+        densities = np.array([self.density(kind, index, sites) for kind, index in term.kinds])
         weights = np.sqrt(densities * first.weights * self.factors.get(term.place, 1))
-        return PointRows(sides, field.tensor(weights), cells[0], term.place == "equation")
+        return PointRows(sides, field.tensor(weights), term.place == "equation")
 
     def _in_whole_sets(self, term: Term) -> bool:
         return self.whole_sets and term.place == "equation"

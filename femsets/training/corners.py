@@ -67,6 +67,18 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
     return Ridges(*(array[kept] for array in (vertices[pairs[::2]], middles, inward, angles, exponents, sizes)))
 
 
+def singular_points(problem: Problem) -> np.ndarray:
+    """`(n, d)` every singular corner, or points closely spaced along every singular edge."""
+    mesh = problem.mesh
+    found = [np.zeros((0, mesh.dim))]
+    for material in range(len(problem.materials) if mesh.dim > 1 else 0):
+        ridges = singular_ridges(problem, material)
+        ends = mesh.points[ridges.vertices]
+        for s in np.linspace(-1, 1, 17) if mesh.dim == 3 else [0.0]:
+            found.append(ridges.points * (1 - s * s) + (ends[:, 0] * (s - 1) + ends[:, -1] * (s + 1)) * s / 2)
+    return np.vstack(found)
+
+
 def _exponents(problem: Problem, first: Segment, second: Segment, angles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Laplace's exponents, π/ω between like conditions and π/2ω between unlike ones. Infinite where nothing is rough."""
 

@@ -73,8 +73,6 @@ class PointRows:
 
     sides: Sequence[Points]
     weights: Tensor
-    cells: np.ndarray
-    """`(n,)` the cell that each point's rows count toward."""
     interior: bool
     """Whether these are the rows of the equation itself."""
 

@@ -32,6 +32,7 @@ def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Genera
         coordinates=coordinates,
         inputs=coordinates,
         outputs=outputs,
+        pressures=[problem.unknowns.index(name) for name in problem.multipliers],
         regions=len(problem.materials),
         width=settings.width or _PAPER_WIDTHS.get(settings.model, 512),
         depth=settings.depth or (4 if settings.model == "qres" else 3),

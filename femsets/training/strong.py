@@ -7,14 +7,15 @@ from typing import Literal
 import numpy as np
 from sympy import Expr, S
 
+from femsets.mesh import Sites
 from femsets.physics import Problem, symbol
 from femsets.training.formulas import Formulas, normal_flux, strong_residuals
 from femsets.training.segments import Segment, periodic_segments, segments
 
 Place = Literal["equation", "boundary", "initial", "seam"]
 Kind = Literal["equation", "value", "flux", "start", "speed", "seam"]
-Density = Callable[[Kind, int, Sequence[np.ndarray]], np.ndarray]
-"""The weight of a squared residual per unit measure, from its kind, its unknown and the cells on each side."""
+Density = Callable[[Kind, int, Sequence[Sites]], np.ndarray]
+"""The weight of a squared residual per unit measure, from its kind, its unknown and the sites on each side."""
 Residual = tuple[Kind, int, list[Expr]]
 """A kind, an unknown, and an expression for each side. The residual is their sum."""
 

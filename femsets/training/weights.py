@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from femsets.mesh import Sites
 from femsets.physics import Problem
+from femsets.training.corners import singular_points
 from femsets.training.scaling import Scales
 from femsets.training.strong import Density, Kind
 
@@ -13,6 +16,7 @@ VALUE = 10.0
 FLUX = 0.3
 START = 1.0
 SEAM = 1.0
+TAPER = 0.5
 
 
 def hybrid_density(scales: Scales, sizes: np.ndarray, slab: float | None) -> Density:
@@ -27,18 +31,23 @@ def hybrid_density(scales: Scales, sizes: np.ndarray, slab: float | None) -> Den
     # Per unit area, what it costs to hold a value against the equation: k/h, or the speed of advection.
     conductance = stiffness * lengths * ELL
     end = coefficients.problem.end
+    corners = KDTree(singular_points(coefficients.problem))
 
-    def density(kind: Kind, index: int, sides: Sequence[np.ndarray]) -> np.ndarray:
-        cells = sides[0]
+    def taper(sites: Sites) -> np.ndarray:
+        """Near a singularity, the length that matters is the distance to it. Otherwise one point could swamp a step."""
+        return np.minimum(corners.query(sites.points)[0] / (TAPER * sizes[sites.cells]), 1)
+
+    def density(kind: Kind, index: int, sides: Sequence[Sites]) -> np.ndarray:
+        cells = sides[0].cells
         if kind == "equation":
-            return 1 / stiffness[index, cells]
+            return taper(sides[0]) ** 2 / stiffness[index, cells]
         if kind in ("start", "speed"):
             assert duration and end
             return START * stiffness[index, cells] * duration / end * (duration**2 if kind == "speed" else 1)
         # Across an interface the softer side takes up a jump in value, and the stiffer side a jump in flux.
         if kind == "flux":
-            return FLUX / sum(conductance[index, cells] for cells in sides)
-        return (SEAM if kind == "seam" else VALUE) / sum(1 / conductance[index, cells] for cells in sides)
+            return FLUX * taper(sides[0]) / sum(conductance[index, side.cells] for side in sides)
+        return (SEAM if kind == "seam" else VALUE) / sum(1 / conductance[index, side.cells] for side in sides)
 
     return lambda kind, index, sides: density(kind, index, sides) / scales.energies[index]
 
@@ -47,7 +56,7 @@ def paper_density(problem: Problem, slabs: int) -> Density:
     """The mean over elements of each localized residual energy, with unit weights and in the case's own units."""
     elements = len(problem.mesh.cells) * slabs
 
-    def density(kind: Kind, index: int, sides: Sequence[np.ndarray]) -> np.ndarray:
+    def density(kind: Kind, index: int, sides: Sequence[Sites]) -> np.ndarray:
         duration = 1 if kind in ("start", "speed") else problem.end or 1
         return np.full(len(sides[0]), duration / elements)
 
