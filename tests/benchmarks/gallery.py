@@ -159,7 +159,7 @@ def shrink(source, target):
         image = opened.convert("RGB")
     for width in (1400, 1200, 1000, 850, 700):
         image.thumbnail((width, width), Image.Resampling.LANCZOS)
-        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(target, optimize=True)
+        image.quantize(256, dither=Image.Dither.NONE).save(target, optimize=True)
         if target.stat().st_size <= PICTURE_BYTES:
             return
 
