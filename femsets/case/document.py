@@ -42,10 +42,8 @@ def read_document(path: Path) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {_explained(str(error), text)}") from None
-    if guessed and (doubtful := re.search(r"[^'\"]*[^\x00-\x7f][^'\"]*", repr(document))):
-        message = (
-            f"{path} is not UTF-8. Read as Windows-1252 it says {doubtful[0]!r}. If that is wrong, save it as UTF-8."
-        )
+    if guessed and (doubtful := re.search(r"(?<=['\"])[^'\"]*?[^\x00-\x7f][^'\"]*", repr(document))):
+        message = f"{path} is not all UTF-8. Read as Windows-1252 it says {doubtful[0]!r}. If wrong, save it as UTF-8."
         warnings.warn(message, FemsetsWarning, stacklevel=3)
     return dict(document)
 

@@ -26,7 +26,7 @@ _NOT_TEXT = {
 def read_text(path: Path, max_bytes: int) -> tuple[str, bool]:
     """The file's text with lines ending in \\n, and whether its encoding is a guess.
 
-    A file that is not Unicode is read as Windows-1252, which is right for its ASCII whatever the code page.
+    A line that is not Unicode is read as Windows-1252, which is right for its ASCII whatever the code page.
     """
     try:
         with path.open("rb") as file:
@@ -44,11 +44,18 @@ def read_text(path: Path, max_bytes: int) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"damaged or cut short as {encoding.upper()} text. Save it again, as UTF-8.") from None
-        text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        text, guessed = "".join(map(_either, raw.splitlines(keepends=True))), True
     text = text.rstrip("\x1a")  # The end-of-file mark of DOS.
     if "\0" in text:
         raise InputError("not a text file, for it holds NUL bytes. Save it as UTF-8 text.")
     return re.sub("^\ufeff+", "", re.sub("\r*\n|\r", "\n", text), flags=re.MULTILINE), guessed
+
+
+def _either(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def _encoding(raw: bytes) -> str:

@@ -148,8 +148,9 @@ def _paint(axes: Axes, mesh: Mesh, seen: np.ndarray, group: _Group, colour: np.n
                 LineCollection(list(corners), colors=[tuple(colour)], linewidths=3, capstyle="round", zorder=4)
             )
         else:
-            axes.scatter(*corners[:, 0].T, s=60, color=colour, zorder=4)
+            axes.scatter(corners[:, 0, 0], corners[:, 0, 1], s=60, color=colour, zorder=4)
     points = corners.reshape(-1, 2)
     if mesh.dim > 1 and np.ptp(points, axis=0).max() < 0.06:  # Too small to find without a ring round it.
-        axes.scatter(*points.mean(axis=0), s=500, facecolors="none", edgecolors=_FAINT, linewidths=2, clip_on=False)
+        right, up = points.mean(axis=0)
+        axes.scatter(right, up, s=500, facecolors="none", edgecolors=_FAINT, linewidths=2, clip_on=False)
     return ", inside" if boundary and (mesh.facet_cells[group.members, 1] >= 0).all() else remark

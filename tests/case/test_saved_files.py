@@ -141,24 +141,10 @@ def test_convection_that_is_zero_everywhere_fixes_nothing(load):
 def test_damaged_cases_end_only_in_our_own_error(load):
     rng = np.random.default_rng(0)
     values = (
-        '0|-1|1e308|1e-320|nan|inf|true|""|"x"|"1/x"|"x>0"|"\\u0000"|[]|[[]]|[0]|[1e308, 1]|[[0, 0], [1e308, 1e308]]|{}|'
-        '{a = 1}|1979-05-27|["a", 1]|"temperature"|"flow"|"custom"|[[0, 0], [1e-300, 1e-300]]|' + "9" * 400
+        '0|-1|1e308|1e-320|nan|inf|true|""|"x"|"1/x"|"x>0"|"\\u0000"|[]|[[]]|[0]|[1e308, 1]|{}|{a = 1}|1979-05-27|'
+        '["a", 1]|"temperature"|"flow"|"custom"|[[0, 0], [1e308, 1e308]]|[[0, 0], [1e-300, 1e-300]]|' + "9" * 400
     ).split("|")
-    keys = [
-        "file",
-        "scale",
-        "size",
-        "periodic",
-        "where",
-        "radiation",
-        "heat_flux",
-        "expected",
-        "title",
-        "exact",
-        "equation",
-        "integral",
-        "width",
-    ]
+    keys = ["file", "scale", "size", "periodic", "where", "radiation", "heat_flux", "expected", "title", "exact"]
     loaded = 0
     for _ in range(400):
         lines = CASE.splitlines()

@@ -82,7 +82,7 @@ def test_mesh_describes_the_groups(command, triangle_file):
         "boundaries": {"slope": pytest.approx(5)},
         "regions": {"steel": pytest.approx(6)},
     }
-    assert ["slope", "5"] in [line.split() for line in command("mesh", triangle_file).out.splitlines()]
+    assert ["slope", "5", "1"] in [line.split() for line in command("mesh", triangle_file).out.splitlines()]
 
 
 def test_check_lists_every_boundary(command, plate_file):

@@ -104,6 +104,13 @@ def test_built_in_splines_are_meshed_promptly(tmp_path, monkeypatch):
     assert mesh_text(tmp_path, text).measure == pytest.approx(np.pi / 4, rel=0.08)
 
 
+def test_a_built_in_surface_of_revolution_is_meshed_promptly(tmp_path, monkeypatch):
+    monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 30)
+    text = """Point(1) = {1, 0, 0, 0.5}; Extrude {1, 0, 0} {Point{1};} Extrude {0, 1, 0} {Curve{1};}
+              Extrude {{0, 1, 0}, {0, 0, 0}, Pi / 2} {Surface{5};}"""
+    assert mesh_text(tmp_path, text).measure == pytest.approx(0.75 * np.pi, rel=1e-3)
+
+
 def test_an_endless_script_meets_the_time_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 0.5)
     with pytest.raises(InputError, match="within the limit of 0.5 s"):

@@ -68,10 +68,14 @@ def _mesh_script(gmsh: Any, request: Request) -> dict[str, Any]:
     dim = _dimension(gmsh)
     # One thread gives the same mesh every time.
     gmsh.option.setNumber("General.NumThreads", 1)
-    # The built-in kernel's curvature is noisy, and integrating it to Gmsh's default precision takes minutes.
-    curves = set(gmsh.model.getEntities(1)) - set(gmsh.model.occ.getEntities(1))
-    if any(gmsh.model.getType(*curve) != "Line" for curve in curves):
-        gmsh.option.setNumber("Mesh.LcIntegrationPrecision", ROUGH_SIZES)
+    # The built-in kernel's curvature is noisy but for lines, circles and planes. Following it takes minutes.
+    built_in = set(gmsh.model.getEntities()) - set(gmsh.model.occ.getEntities())
+    kinds = {gmsh.model.getType(*entity) for entity in built_in if entity[0] in (1, 2)}
+    if kinds - {"Line", "Circle", "Plane"} and gmsh.option.getNumber("Mesh.MeshSizeFromCurvature") == CELLS_PER_CIRCLE:
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
+        for name, least in ("Circle", CELLS_PER_CIRCLE), ("Curve", 5):
+            option = f"Mesh.Minimum{name}Nodes"
+            gmsh.option.setNumber(option, max(gmsh.option.getNumber(option), least))
     if request.size:
         _resize(gmsh, request.size, request.max_cells)
     if request.size or not len(gmsh.model.mesh.getElementTypes(dim)):
