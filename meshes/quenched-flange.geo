@@ -1,4 +1,5 @@
 // An oval flange, in millimetres: a hub and two lugs joined by tangents, with a bore and two bolt holes.
+SetFactory("OpenCASCADE");
 hub = 40;
 lug = 16;
 reach = 55;
@@ -42,5 +43,5 @@ Plane Surface(1) = {1:4};
 Physical Surface("flange") = {1};
 Physical Curve("rim") = {1:8};
 Physical Curve("holes") = {20:31};
-Mesh.MeshSizeMax = 5.5;
-Mesh.MeshSizeExtendFromBoundary = 0;
+Mesh.MeshSizeMax = 6;
+Mesh.MeshSizeFromCurvature = 12;

@@ -16,7 +16,7 @@ from sympy import Expr
 from femsets.fem.elements import PatchBasis, inverse_jacobians, shape_functions
 from femsets.fem.space import Space
 from femsets.mesh import Quadrature, cell_quadrature, facet_quadrature
-from femsets.physics import evaluate, gradient, symbol
+from femsets.physics import Problem, evaluate, gradient, symbol
 
 QUADRATURE_DEGREE = 4  # integrates a product of two P2 functions
 CHUNK = 2500  # cells or facets at a time, which keeps the forms' temporaries in cache
@@ -26,7 +26,7 @@ Terms = dict[tuple[int, ...], dict[tuple[int, ...], Expr]]
 
 
 @dataclass(frozen=True, eq=False)
-class _Integral:
+class Integral:
     """The part of the weak form on one material's cells, or on one condition's facets."""
 
     entities: np.ndarray
@@ -61,43 +61,14 @@ class WeakForm:
     def mean(self, vector: np.ndarray, unknown: int) -> float:
         """The mean of one unknown over the domain."""
         mesh, integral, measure = self.space.problem.mesh, 0.0, 0.0
-        for quadrature, bases in self._patches(np.arange(len(mesh.cells)), on_facets=False):
+        for quadrature, bases in patches(self.space, np.arange(len(mesh.cells)), on_facets=False):
             integral += quadrature.weights @ bases[unknown].interpolate(vector[self.space.blocks[unknown]])[0]
             measure += quadrature.weights.sum()
         return float(integral / measure)
 
     @cached_property
-    def _integrals(self) -> list[_Integral]:
-        problem = self.space.problem
-        jets = [(symbol(unknown), *gradient(unknown, problem.mesh.dim)) for unknown in problem.unknowns]
-        integrals = []
-        for material in problem.materials:
-            factors = {k: (-equation.source, *equation.flux) for k, equation in enumerate(material.equations)}
-            integrals.append(_Integral(material.cells, False, *_differentiate(factors, jets)))
-        for condition in problem.conditions:
-            factors = {problem.unknowns.index(unknown): (-flux,) for unknown, flux in condition.fluxes.items()}
-            integrals.append(_Integral(condition.facets, True, *_differentiate(factors, jets)))
-        return [integral for integral in integrals if integral.residual]
-
-    def _patches(self, entities: np.ndarray, on_facets: bool) -> Iterator[tuple[Quadrature, list[PatchBasis]]]:
-        """Each chunk's quadrature, and the basis of each unknown there."""
-        space, mesh = self.space, self.space.problem.mesh
-        for first in range(0, len(entities), CHUNK):
-            chunk = entities[first : first + CHUNK]
-            if on_facets:
-                quadrature = facet_quadrature(mesh, chunk, QUADRATURE_DEGREE)
-            else:
-                quadrature = cell_quadrature(mesh, QUADRATURE_DEGREE, chunk)
-            sites, dx = quadrature.sites, quadrature.weights.reshape(len(chunk), -1)
-            inverse = inverse_jacobians(mesh, sites)
-            nodes = space.cell_nodes[sites.cells[:: quadrature.per_entity]].T
-            bases = {}
-            for degree in set(space.degrees):
-                values, slopes = shape_functions(degree, sites.reference)
-                jets = np.concatenate([values[:, None], np.einsum("bjn,jin->bin", slopes, inverse)], axis=1)
-                jets = jets.reshape(*jets.shape[:2], *dx.shape)
-                bases[degree] = PatchBasis(jets, dx, nodes[: len(jets)], space.count(degree))
-            yield quadrature, [bases[degree] for degree in space.degrees]
+    def _integrals(self) -> list[Integral]:
+        return integrals(self.space.problem)
 
     def _assemble(self, vector: np.ndarray, with_tangent: bool) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
         """The residual, and the tangent's (entries, rows, columns) for each nonzero block of each chunk."""
@@ -107,7 +78,7 @@ class WeakForm:
         for integral in self._integrals:
             terms = integral.residual | (integral.tangent if with_tangent else {})
             expressions = [expression for block in terms.values() for expression in block.values()]
-            for quadrature, bases in self._patches(integral.entities, integral.on_facets):
+            for quadrature, bases in patches(self.space, integral.entities, integral.on_facets):
                 jets = np.stack([b.interpolate(vector[block]) for b, block in zip(bases, blocks, strict=True)])
                 state = self.space.problem.state(
                     quadrature.sites.points, jets[:, 0].T, jets[:, 1:].transpose(2, 0, 1), normals=quadrature.normals
@@ -123,7 +94,41 @@ class WeakForm:
         return np.bincount(self.space.leaders, residual, self.space.dofs), pieces
 
 
-def _differentiate(factors: Mapping[int, Sequence[Expr]], jets: Sequence[Sequence[Expr]]) -> tuple[Terms, Terms]:
+def integrals(problem: Problem) -> list[Integral]:
+    """The nonzero parts of the weak form."""
+    jets = [(symbol(unknown), *gradient(unknown, problem.mesh.dim)) for unknown in problem.unknowns]
+    found = []
+    for material in problem.materials:
+        factors = {k: (-equation.source, *equation.flux) for k, equation in enumerate(material.equations)}
+        found.append(Integral(material.cells, False, *differentiate(factors, jets)))
+    for condition in problem.conditions:
+        factors = {problem.unknowns.index(unknown): (-flux,) for unknown, flux in condition.fluxes.items()}
+        found.append(Integral(condition.facets, True, *differentiate(factors, jets)))
+    return [integral for integral in found if integral.residual]
+
+
+def patches(space: Space, entities: np.ndarray, on_facets: bool) -> Iterator[tuple[Quadrature, list[PatchBasis]]]:
+    """Each chunk's quadrature, and the basis of each unknown there."""
+    mesh = space.problem.mesh
+    for first in range(0, len(entities), CHUNK):
+        chunk = entities[first : first + CHUNK]
+        if on_facets:
+            quadrature = facet_quadrature(mesh, chunk, QUADRATURE_DEGREE)
+        else:
+            quadrature = cell_quadrature(mesh, QUADRATURE_DEGREE, chunk)
+        sites, dx = quadrature.sites, quadrature.weights.reshape(len(chunk), -1)
+        inverse = inverse_jacobians(mesh, sites)
+        nodes = space.cell_nodes[sites.cells[:: quadrature.per_entity]].T
+        bases = {}
+        for degree in set(space.degrees):
+            values, slopes = shape_functions(degree, sites.reference)
+            jets = np.concatenate([values[:, None], np.einsum("bjn,jin->bin", slopes, inverse)], axis=1)
+            jets = jets.reshape(*jets.shape[:2], *dx.shape)
+            bases[degree] = PatchBasis(jets, dx, nodes[: len(jets)], space.count(degree))
+        yield quadrature, [bases[degree] for degree in space.degrees]
+
+
+def differentiate(factors: Mapping[int, Sequence[Expr]], jets: Sequence[Sequence[Expr]]) -> tuple[Terms, Terms]:
     """The nonzero factors of each test function's jet, and their nonzero derivatives by each unknown's jet."""
     residual: Terms = {}
     tangent: Terms = {}

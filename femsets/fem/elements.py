@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import skfem
+from scipy import sparse
 
 from femsets.mesh import Mesh, Sites
 from femsets.mesh.simplex import cofactors
@@ -65,6 +66,13 @@ class PatchBasis:
 
     def default_parameters(self) -> dict[str, np.ndarray]:
         return {}
+
+    def tables(self) -> list[sparse.csr_matrix]:
+        """The matrices (e·q, N) that take coefficients to each entry of the jet."""
+        columns = np.repeat(self.element_dofs.T, self.dx.shape[1], axis=0).ravel()
+        starts = np.arange(0, len(columns) + 1, self.Nbfun)
+        entries = self.jets.transpose(1, 2, 3, 0)
+        return [sparse.csr_matrix((e.ravel(), columns.copy(), starts), (self.dx.size, self.N)) for e in entries]
 
     def interpolate(self, coefficients: np.ndarray) -> np.ndarray:
         """The jet (1 + d, e·q) of the function with these coefficients (N,)."""

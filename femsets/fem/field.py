@@ -8,11 +8,13 @@ import numpy as np
 
 from femsets.errors import InputError
 from femsets.fem.elements import inverse_jacobians, shape_functions
+from femsets.fem.history import Motion
 from femsets.mesh import CHILDREN, Mesh, Sites
 from femsets.mesh.simplex import reference_nodes, to_barycentric
 from femsets.physics import Problem
 
 CHUNK = 20_000
+_MOTION = ("knots", "amplitudes", "modes")
 
 
 def descend(cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -34,19 +36,21 @@ class FemField:
     mesh: Mesh
     levels: int
     cell_nodes: np.ndarray  # (finest cells, nodes per cell)
-    values: np.ndarray  # (nodes, U)
+    values: np.ndarray  # (nodes, U); the mean over time if there is a motion
+    motion: Motion | None = None
 
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Values (n, U) and gradients (n, U, d), NaN at sites outside the mesh. The solution is steady."""
+        """Values (n, U) and gradients (n, U, d), NaN at sites outside the mesh. With no time, those at the end."""
+        times = np.broadcast_to((self.motion.knots[-1] if self.motion else 0.0) if time is None else time, len(sites))
         values = np.full((len(sites), self.values.shape[1]), np.nan)
         gradients = np.full((*values.shape, self.mesh.dim), np.nan)
         inside = np.flatnonzero(sites.cells >= 0)
         for first in range(0, len(inside), CHUNK):
             rows = inside[first : first + CHUNK]
-            values[rows], gradients[rows] = self._evaluate(sites[rows])
+            values[rows], gradients[rows] = self._evaluate(sites[rows], times[rows])
         return values, gradients
 
-    def _evaluate(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    def _evaluate(self, sites: Sites, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells, reference = sites.cells, sites.reference
         chain = inverse_jacobians(self.mesh, sites).transpose(2, 0, 1)
         for _ in range(self.levels):
@@ -54,21 +58,29 @@ class FemField:
             chain = derivative @ chain
         shapes, slopes = shape_functions(2, reference)
         coefficients = self.values[self.cell_nodes[cells]]
+        if self.motion:
+            coefficients += self.motion.at(self.cell_nodes[cells], times)
         return np.einsum("bn,nbu->nu", shapes, coefficients), np.einsum("bjn,nbu->nuj", slopes, coefficients) @ chain
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Plain arrays that, with the problem's mesh, restore this field without refining again."""
-        return {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values}
+        motion = {name: np.ascontiguousarray(getattr(self.motion, name)) for name in _MOTION if self.motion}
+        return {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values} | motion
 
     @classmethod
     def from_arrays(cls, problem: Problem, arrays: Mapping[str, np.ndarray]) -> Self:
         """The field that `arrays()` described."""
         mesh, advice = problem.mesh, "Solve the case again."
         try:
-            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"])
+            motion = Motion(*(arrays[name] for name in _MOTION)) if problem.end else None
+            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion)
         except KeyError as error:
             raise InputError(f"The saved finite-element solution is incomplete ({error}). {advice}") from error
         shape = (len(mesh.cells) * 2 ** (mesh.dim * field.levels), len(reference_nodes(mesh.dim)))
-        if field.cell_nodes.shape != shape or field.values.shape != (field.cell_nodes.max() + 1, len(problem.unknowns)):
+        fits = field.values.shape == (field.cell_nodes.max() + 1, len(problem.unknowns))
+        if motion:
+            fits &= motion.amplitudes.shape == (3 * motion.knots.size - 2, len(motion.modes))
+            fits &= motion.modes.shape[1:] == field.values.shape and problem.end in motion.knots[-1:]
+        if field.cell_nodes.shape != shape or not fits:
             raise InputError(f"The saved finite-element solution belongs to another mesh or case. {advice}")
         return field

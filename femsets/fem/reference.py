@@ -8,9 +8,10 @@ import numpy as np
 
 from femsets.errors import FemsetsWarning, SolverError
 from femsets.fem.field import FemField
-from femsets.fem.refinement import distances, prolong, refined, remaining_error
+from femsets.fem.refinement import distances, prolong, refined, refined_dofs, remaining_error
 from femsets.fem.space import Space
 from femsets.fem.steady import solve_steady
+from femsets.fem.transient import solve_transient
 from femsets.physics import Problem
 
 # The most degrees of freedom that refinement may lead to, by dimension. Counts keep the result independent of the
@@ -21,20 +22,26 @@ FACTORISED_BUDGET = {1: 20_000, 2: 80_000, 3: 20_000}
 
 @dataclass(frozen=True)
 class Reference:
-    """A finite-element solution. `estimated_error` is relative to the spread, for the worst group of unknowns."""
+    """A finite-element solution. `estimated_error` is relative to the spread, for the worst group of unknowns.
+
+    In a time-dependent problem it includes `time_error`, the part that comes from the steps.
+    """
 
     field: FemField
     dofs: int
     seconds: float
     estimated_error: float | None
+    time_error: float | None = None
 
 
 def solve_fem(problem: Problem, *, accuracy: float = 1e-5) -> Reference:
-    """Solve a steady problem with P2 elements, refining until the estimated error is under `accuracy` or the next
+    """Solve a problem with P2 elements, refining until the estimated error is under `accuracy` or the next
     mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution."""
-    if problem.end is not None:
-        raise SolverError("The finite-element reference solves steady problems only. Remove [time] from the case.")
     started = time.perf_counter()
+    if problem.end is not None:
+        field, dofs, space_error, time_error = solve_transient(problem, accuracy)
+        total = None if space_error is None else space_error + time_error
+        return Reference(field, dofs, time.perf_counter() - started, total, time_error)
     space = Space(problem)
     vector = solve_steady(space)
     changes: list[np.ndarray] = []
@@ -59,12 +66,7 @@ def _refinement_fits(space: Space) -> bool:
     if not problem.multipliers:
         # Newton's method solves several times, and coupled unknowns fill more of each row.
         budget /= (1 if problem.linear else 2) * len(problem.unknowns) ** 0.5
-    # Refinement makes every node a vertex and splits each edge in two. It adds three edges in each triangle,
-    # and one in each tetrahedron.
-    cells, vertices = len(problem.mesh.cells), space.count(2)
-    inner = 0 if dim == 1 else 3 * cells if dim == 2 else 3 * len(problem.mesh.facets) + cells
-    nodes = vertices + 2 * (vertices - space.count(1)) + inner
-    return sum(nodes if degree == 2 else vertices for degree in space.degrees) <= budget
+    return refined_dofs(space) <= budget
 
 
 def _distance_from_p1(space: Space, vector: np.ndarray) -> float | None:

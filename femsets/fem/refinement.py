@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import factorial
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 from skfem.quadrature import get_quadrature
 
@@ -41,6 +42,17 @@ def refined(problem: Problem) -> Problem:
     )
 
 
+def refined_dofs(space: Space) -> int:
+    """The degrees of freedom after one refinement."""
+    mesh, dim = space.problem.mesh, space.problem.mesh.dim
+    # Refinement makes every node a vertex and splits each edge in two. It adds three edges in each triangle,
+    # and one in each tetrahedron.
+    cells, vertices = len(mesh.cells), space.count(2)
+    inner = 0 if dim == 1 else 3 * cells if dim == 2 else 3 * len(mesh.facets) + cells
+    nodes = vertices + 2 * (vertices - space.count(1)) + inner
+    return sum(nodes if degree == 2 else vertices for degree in space.degrees)
+
+
 def _matched(pair: Periodic, mesh: Mesh, here: np.ndarray, there: np.ndarray) -> Periodic:
     order = KDTree(facet_centres(mesh, there)).query(facet_centres(mesh, here) + pair.shift)[1]
     return replace(pair, facets=here, partners=there[order])
@@ -48,11 +60,17 @@ def _matched(pair: Periodic, mesh: Mesh, here: np.ndarray, there: np.ndarray) ->
 
 def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:
     """The vector of the fine space that holds the same functions; the spaces are nested, so nothing is lost."""
+    return fine.vector(prolongation(coarse, fine) @ coarse.nodal(vector))
+
+
+def prolongation(coarse: Space, fine: Space) -> sparse.csr_matrix:
+    """The matrix that takes values at the coarse P2 nodes to those at the fine ones."""
     children, reference = fine.node_sites
     corners = CHILDREN[reference.shape[1]]
     cells, child = np.divmod(children, len(corners))
     shapes, _ = shape_functions(2, np.einsum("nk,nkd->nd", to_barycentric(reference), corners[child]))
-    return fine.vector(np.einsum("bn,nbu->nu", shapes, coarse.nodal(vector)[coarse.cell_nodes[cells]]))
+    entries = shapes.T.ravel(), coarse.cell_nodes[cells].ravel(), np.arange(0, shapes.size + 1, len(shapes))
+    return sparse.csr_matrix(entries, (len(cells), coarse.count(2)))
 
 
 def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:

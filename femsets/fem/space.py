@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from femsets.errors import SolverError
 from femsets.mesh.simplex import EDGES, distinct, reference_nodes, to_barycentric
-from femsets.physics import Problem, evaluate
+from femsets.physics import Condition, Problem, evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,25 +128,38 @@ class Space:
 
     @cached_property
     def given(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which entries (dofs,) of a vector have a given value, and those values (dofs,), zero elsewhere."""
-        problem = self.problem
-        fixed, values = np.zeros(self.dofs, dtype=bool), np.zeros(self.dofs)
-        for condition in problem.conditions:
-            for unknown, expression in condition.values.items():
-                k = problem.unknowns.index(unknown)
+        """Which entries (dofs,) of a vector have a given value, and those values (dofs,) at t = 0, zero elsewhere."""
+        return self._givers[1] >= 0, self.given_at(np.zeros(1))[:, 0]
+
+    def given_at(self, times: np.ndarray) -> np.ndarray:
+        """The given values (dofs, s) at times (s,), zero where there is none."""
+        problem, values = self.problem, np.zeros((self.dofs, len(times)))
+        for condition, unknown, nodes in self._givers[0]:
+            points = np.repeat(self.node_points[nodes, None], len(times), axis=1)
+            (given,) = evaluate([condition.values[unknown]], problem.state(points, time=times))
+            for node, time in np.argwhere(~np.isfinite(given)):
+                place = f"{points[node, 0].tolist()}{f' and t = {times[time]:g}' if problem.end else ''}"
+                raise SolverError(
+                    f"The value of '{unknown}' on boundary '{condition.name}' is not finite at {place}. "
+                    "Give an expression that is defined on the whole boundary, its corners included."
+                )
+            values[self.blocks[problem.unknowns.index(unknown)].start + nodes] = given
+        sources = self._givers[1]
+        values[sources >= 0] = values[sources[sources >= 0]]
+        return values
+
+    @cached_property
+    def _givers(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
+        """The nodes at which each condition gives each unknown, and the entry (dofs,) whose value each takes, or -1."""
+        fixed, givers = np.zeros(self.dofs, dtype=bool), []
+        for condition in self.problem.conditions:
+            for unknown in condition.values:
+                k = self.problem.unknowns.index(unknown)
                 nodes = self.facet_nodes(condition.facets)
                 nodes = nodes[nodes < self.count(self.degrees[k])]
-                (given,) = evaluate([expression], problem.state(self.node_points[nodes]))
-                if not np.isfinite(given).all():
-                    point = self.node_points[nodes[~np.isfinite(given)][0]].tolist()
-                    raise SolverError(
-                        f"The value of '{unknown}' on boundary '{condition.name}' is not finite at {point}. "
-                        "Give an expression that is defined on the whole boundary, its corners included."
-                    )
+                givers.append((condition, unknown, nodes))
                 fixed[self.blocks[k].start + nodes] = True
-                values[self.blocks[k].start + nodes] = given
         # A value given on one side of a periodic pair holds on the other too.
         sources = np.full(self.dofs, -1)
         sources[self.leaders[fixed]] = np.flatnonzero(fixed)
-        sources = sources[self.leaders]
-        return sources >= 0, np.where(fixed | (sources < 0), values, values[sources])
+        return givers, np.where(fixed, np.arange(self.dofs), sources[self.leaders])
