@@ -111,6 +111,19 @@ def test_a_built_in_surface_of_revolution_is_meshed_promptly(tmp_path, monkeypat
     assert mesh_text(tmp_path, text).measure == pytest.approx(0.75 * np.pi, rel=1e-3)
 
 
+def test_small_built_in_holes_are_meshed_promptly_and_stay_round(tmp_path, monkeypatch):
+    monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 30)
+    text = """Point(9) = {55, 0, 0}; Mesh.MeshSizeMax = 5.5;
+              For k In {1:4}
+                Point(k) = {55 + 7 * Cos(k * Pi / 2), 7 * Sin(k * Pi / 2), 0};
+              EndFor
+              For k In {1:4}
+                Circle(k) = {k, 9, k % 4 + 1};
+              EndFor
+              Curve Loop(1) = {1:4}; Plane Surface(1) = {1};"""
+    assert mesh_text(tmp_path, text).measure == pytest.approx(49 * np.pi, rel=1e-3)
+
+
 def test_an_endless_script_meets_the_time_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("femsets.mesh.formats._geometry.MAX_SECONDS", 0.5)
     with pytest.raises(InputError, match="within the limit of 0.5 s"):

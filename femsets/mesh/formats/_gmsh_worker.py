@@ -68,10 +68,10 @@ def _mesh_script(gmsh: Any, request: Request) -> dict[str, Any]:
     dim = _dimension(gmsh)
     # One thread gives the same mesh every time.
     gmsh.option.setNumber("General.NumThreads", 1)
-    # The built-in kernel's curvature is noisy but for lines, circles and planes. Following it takes minutes.
+    # The built-in kernel's curvature is noisy but for lines and planes. Following it can take minutes.
     built_in = set(gmsh.model.getEntities()) - set(gmsh.model.occ.getEntities())
     kinds = {gmsh.model.getType(*entity) for entity in built_in if entity[0] in (1, 2)}
-    if kinds - {"Line", "Circle", "Plane"} and gmsh.option.getNumber("Mesh.MeshSizeFromCurvature") == CELLS_PER_CIRCLE:
+    if kinds - {"Line", "Plane"} and gmsh.option.getNumber("Mesh.MeshSizeFromCurvature") == CELLS_PER_CIRCLE:
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
         for name, least in ("Circle", CELLS_PER_CIRCLE), ("Curve", 5):
             option = f"Mesh.Minimum{name}Nodes"
