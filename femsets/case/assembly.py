@@ -29,7 +29,9 @@ from femsets.physics import (
 )
 
 
-def build_problem(tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr], end: float | None) -> Problem:
+def build_problem(
+    tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr], end: float | None
+) -> Problem:
     """The problem that the tables state. The mesh has a group for each of them, and expressions may use `names`."""
     regions = _regions(tables, physics, mesh, names, end)
     periodic = periodic_pairs(tables, mesh)
@@ -58,7 +60,9 @@ def _regions(
     tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr], end: float | None
 ) -> list[tuple[str, np.ndarray, Entries]]:
     """The name, cells and coefficients of each material."""
-    common = Entries("physics", tables.physics.model_extra or {}, names, mesh.points, end=end).only(physics.coefficients)
+    common = Entries("physics", tables.physics.model_extra or {}, names, mesh.points, end=end).only(
+        physics.coefficients
+    )
     regions = []
     for key, table in tables.region.items():
         cells = mesh.regions[name := group_name(mesh, "region", key)]
@@ -92,7 +96,12 @@ def _where_known(problem: Problem, material: int, given: Entries) -> Entries | N
 
 
 def _conditions(
-    tables: CaseFile, physics: Physics, mesh: Mesh, names: Mapping[str, Expr], periodic: tuple[Periodic, ...], end: float | None
+    tables: CaseFile,
+    physics: Physics,
+    mesh: Mesh,
+    names: Mapping[str, Expr],
+    periodic: tuple[Periodic, ...],
+    end: float | None,
 ) -> tuple[Condition, ...]:
     conditions: dict[str, Condition] = {}
     normal = [symbol(f"n_{axis}") for axis in AXES]

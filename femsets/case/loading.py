@@ -91,7 +91,9 @@ def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
         raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None
 
 
-def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None) -> Integral:
+def _integral(
+    key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None
+) -> Integral:
     facets, known = named_boundary(mesh, f"{key}.boundary", table.boundary), (*physics.outflows, *physics.fields)
     if table.of not in known:
         raise InputError(f"{key}.of: there is no quantity '{table.of}'. {suggest(table.of, known)}")
@@ -105,7 +107,9 @@ def _integral(key: str, table: IntegralTable, physics: Physics, mesh: Mesh, para
     return Integral(facets, table.of, float(constant(f"{key}.factor", table.factor, parameters)), expected, time)
 
 
-def _probe(key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None) -> Probe:
+def _probe(
+    key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None
+) -> Probe:
     at = tuple(float(constant(f"{key}.at", coordinate, parameters)) for coordinate in table.at)
     if len(at) != mesh.dim:
         raise InputError(f"{key}.at: the mesh is {mesh.dim}D, so give {mesh.dim} coordinate(s), not {len(at)}.")

@@ -9,7 +9,7 @@ from femsets.cli._options import add_run
 
 def configure(parser: ArgumentParser) -> None:
     add_run(parser)
-    parser.add_argument("points", type=Path, metavar="POINTS.csv", help="a CSV file with the columns x,y[,z]")
+    parser.add_argument("points", type=Path, metavar="POINTS.csv", help="a CSV file with the columns x,y[,z][,t]")
     parser.add_argument("--solver", choices=("network", "fem"), default="network", help="default: network")
 
 
@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> int:
     from femsets.run import load_result, read_points, write_columns
 
     result = load_result(arguments.folder)
-    points, columns = read_points(arguments.points, result.case.mesh.dim)
+    points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.end is not None)
     solution = result.network if arguments.solver == "network" else result.fem
     write_columns(sys.stdout, columns | solution(points))
     return 0

@@ -66,7 +66,7 @@ class Dynamics:
             ties = sparse.identity(block.stop - block.start, format="csr")[space.leaders[block] - block.start]
             ties = ties[:, np.unique(ties.indices)]
             tables = [(part, part.tables[k][0] @ ties) for part in self._parts if not part.integral.on_facets]
-            mass = sum(table.T @ sparse.diags(part.weights) @ table for part, table in tables)
+            mass = sparse.csr_matrix(sum(table.T @ sparse.diags(part.weights) @ table for part, table in tables))
             for order, name in enumerate((unknown, f"{unknown}_t")):
                 if name in problem.initial:
                     rest = [problem.initial[name] - state[order, block.start]]

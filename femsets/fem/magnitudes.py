@@ -62,8 +62,9 @@ def _terms(problem: Problem, solution: Field) -> tuple[np.ndarray, np.ndarray, n
         cells = material.cells[:: 1 + len(material.cells) // SAMPLE]
         shares = mesh.measures[cells] / mesh.measures[cells].sum() * mesh.measures[material.cells].sum() / mesh.measure
         sites = mesh.sites(cells, np.full((len(cells), mesh.dim), 1 / (mesh.dim + 1)))
-        values, gradients = solution(sites)
-        state = problem.state(sites.points, values, gradients)
+        times = np.linspace(problem.end, 0, len(sites), endpoint=False) if problem.end else None
+        values, gradients = solution(sites, times)
+        state = problem.state(sites.points, values, gradients, times)
         actual = np.abs(np.concatenate([values[..., None], gradients], axis=2)) + np.abs(values)[..., None] * unit
         sizes += shares @ np.abs(values)
         for i, equation in enumerate(material.equations):

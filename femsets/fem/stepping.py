@@ -27,16 +27,21 @@ ROUNDING = 1e-13
 ITERATIONS = 30
 SLOW = 0.2  # corrections that shrink by less than this call for new tangents
 SHORTEST = 2.0**-26  # of the whole time
+JUMP = 1e-3  # of the initial state's range: given values that differ from it by more make a sudden start
 SPLITS = 500  # steps that Newton's method may have halved
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Values (instants, nodes, U) at the P2 nodes of a space, on the steps between knots (steps + 1,)."""
+    """Values (instants, nodes, U) at the P2 nodes of a space, on the steps between knots (steps + 1,).
+
+    The first are those just after t = 0. `before` (nodes, U) is the initial state, which may break the conditions.
+    """
 
     space: Space
     knots: np.ndarray
     values: np.ndarray
+    before: np.ndarray
 
 
 def march(dynamics: Dynamics, knots: np.ndarray) -> Trajectory:
@@ -44,7 +49,9 @@ def march(dynamics: Dynamics, knots: np.ndarray) -> Trajectory:
     space, problem, stepper = dynamics.space, dynamics.space.problem, _Stepper(dynamics)
     with np.errstate(all="ignore"):  # an iterate may leave an expression's domain; the step then fails
         state = dynamics.initial()
-        if any(equation.order == 0 for material in problem.materials for equation in material.equations):
+        before, (fixed, given) = space.nodal(state[0]), space.given
+        jump = np.abs(given - state[0])[fixed].max(initial=0) > JUMP * np.ptp(np.r_[given[fixed], state[0]])
+        if jump or any(equation.order == 0 for material in problem.materials for equation in material.equations):
             # A first, vanishing step brings the state onto the constraints, and a second finds their multipliers.
             for start in (0, SHORTEST * knots[-1]):
                 if (stages := stepper.step(state, start, SHORTEST * knots[-1])) is None:
@@ -65,7 +72,8 @@ def march(dynamics: Dynamics, knots: np.ndarray) -> Trajectory:
     for k in map(problem.unknowns.index, problem.floating):
         weights = dynamics.mean_weights(k)
         values[..., k] -= (values[:, : len(weights), k] @ weights)[:, None]
-    return Trajectory(space, np.array(reached), values)
+    before = np.where([unknown in problem.initial for unknown in problem.unknowns], before, values[0])
+    return Trajectory(space, np.array(reached), values, before)
 
 
 def _diverged(time: float) -> SolverError:

@@ -77,7 +77,7 @@ def _fitted(dynamics: Dynamics, accuracy: float, most: float) -> Trajectory:
         knots, values = solution.knots, solution.values
         # A step's cubic term goes as the third power of its length, and the error as the fourth.
         cubic = sum(weight * values[k : len(values) - 3 + k : 3] for k, weight in enumerate(LAGRANGE[3]))
-        bends = (np.sqrt(_squares(solution.space, cubic)) / _denominators(solution)).max(axis=1)
+        bends = (np.sqrt(_squares(solution.space, np.asarray(cubic))) / _denominators(solution)).max(axis=1)
         excess = bends * np.sqrt(np.diff(knots) * FIRST_STEPS / end) / (15 * accuracy**0.75)
         halvings = np.clip(np.ceil(np.log2(excess + 1e-300) / 3.5), 0, None)
         while (pieces := 2 ** np.clip(halvings, 0, 3).astype(int)).sum() > max(most, len(pieces)):
@@ -130,5 +130,9 @@ def _field(problem: Problem, levels: int, solution: Trajectory) -> FemField:
     mean, scales = np.tensordot(shares(solution.knots), solution.values, 1), np.ones(len(problem.unknowns))
     for group, scale in zip(solution.space.groups, _denominators(solution), strict=True):
         scales[group] = scale
-    motion = Motion.of(solution.knots, solution.values - mean, scales)
+    # One vanishing step leads from the initial state to the one that meets the conditions.
+    knots = np.insert(solution.knots, 1, 1e-9 * solution.knots[1])
+    values = np.concatenate([[solution.before], solution.values[[0, 0]], solution.values])
+    values -= mean
+    motion = Motion.of(knots, values, scales)
     return FemField(problem.mesh, levels, solution.space.cell_nodes, mean, motion)

@@ -24,7 +24,8 @@ def heat(dim: int) -> Physics:
         flux = tuple(conductivity * slope for slope in gradient(name, dim))
         source = given.scalar("source", 0, uses=(name,))
         density, specific_heat = (
-            given.scalar(key, within=POSITIVE) if given.end or key in given else ZERO for key in ("density", "specific_heat")
+            given.scalar(key, within=POSITIVE) if given.end or key in given else ZERO
+            for key in ("density", "specific_heat")
         )
         fields = {name: temperature} | {field: -part for field, part in zip(heat_flux, flux, strict=True)}
         return (Equation(flux, source, rate=density * specific_heat),), fields

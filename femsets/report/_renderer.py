@@ -66,7 +66,7 @@ def main(request: Request) -> None:
     dim = grid.get_cell(0).dimension
     rows = [_panels(grid, group) for group in request.groups]
     deformed = [_deformed(grid, _panels(grid, "von_mises"))] if request.deformed else []
-    views = _views(grid, dim) if dim > 1 else []
+    views = views_of(grid, dim) if dim > 1 else []
     blocks = [(panels, views) for panels in rows] + [(panels, views[:1]) for panels in deformed]
     if dim > 1 and request.image is None:
         _open_window(blocks, dim, request.title)
@@ -135,7 +135,7 @@ def _shape(panel: Panel, view: View) -> pv.PolyData:
     return surface
 
 
-def _views(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
+def views_of(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
     """The domain; in 3D its surface, and what lies behind a cut."""
     small = grid.n_cells <= _MOST_OUTLINED_CELLS
     surface = _surface(grid, 2 if small else 1)
@@ -206,9 +206,9 @@ def _open_window(blocks: list[Block], dim: int, title: str) -> None:
     plotter.show()
 
 
-def _photograph(panels: list[Panel], views: list[View], dim: int) -> list[np.ndarray]:
+def photograph(panels: list[Panel], views: list[View], dim: int, size: int = _PANEL_PIXELS) -> list[np.ndarray]:
     """For each view, its panels' RGB images (panels, height, width, 3) at one scale, less their shared margin."""
-    plotter = pv.Plotter(off_screen=True, window_size=[_PANEL_PIXELS] * 2)
+    plotter = pv.Plotter(off_screen=True, window_size=[size] * 2)
     rows = []
     for view in views:
         images = []
@@ -233,7 +233,7 @@ def _span(drawn: np.ndarray) -> slice:
 
 
 def _page(blocks: list[Block], dim: int) -> Figure:
-    photographs = [_photograph(panels, views, dim) for panels, views in blocks]
+    photographs = [photograph(panels, views, dim) for panels, views in blocks]
     heights = [[_PANEL_INCHES * min(row.shape[1] / row.shape[2], 1.3) for row in rows] for rows in photographs]
     totals = [sum(rows) + 1.2 for rows in heights]
     figure = Figure((max(_PANEL_INCHES * len(blocks[0][0]) + 0.5, 7.5), sum(totals) + 0.7), layout="constrained")

@@ -29,16 +29,28 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
     groups = [group for group, names in problem.groups.items() if names[0] in problem.unknowns]
+    when = f" at t = {problem.end:g}" if problem.end else ""
+    span = " The errors cover all times." if problem.end and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),
         "image": image and str(image),
         "groups": groups[:_MOST_GROUPS],
         "deformed": solid,
-        "title": summary["title"],
-        "caption": f"Verdict: {verdict_sentence(problem, summary)}",
+        "title": summary["title"] + when,
+        "caption": f"Verdict: {verdict_sentence(problem, summary)}{span}",
     }
+    return _render(_RENDERER, request)
+
+
+def animate(series: Path, problem: Problem, title: str, image: Path) -> bool:
+    """Draw the first group of unknowns in the .pvd file `series` as a GIF. Warns and returns False if it cannot."""
+    request = {"series": str(series), "image": str(image), "group": next(iter(problem.groups)), "title": title}
+    return _render(_RENDERER.with_name("_animator.py"), request)
+
+
+def _render(script: Path, request: Mapping[str, Any]) -> bool:
     # -P keeps the renderer's own folder off the import path.
-    command = [sys.executable, "-P", str(_RENDERER)]
+    command = [sys.executable, "-P", str(script)]
     process = subprocess.run(command, input=json.dumps(request), capture_output=True, text=True, errors="replace")
     if process.returncode == 0:
         return True

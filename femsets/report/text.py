@@ -54,7 +54,7 @@ def describe_mesh(mesh: Mesh) -> str:
 
 def describe_case(case: Case) -> str:
     """A valid case: its mesh, its fields, and the condition that each boundary gets."""
-    heading = f"{case.title}\n{_mesh_line(case.mesh)}\nFields: {', '.join(case.physics.fields)}"
+    heading = f"{case.title}\n{_extent(case.problem)}\nFields: {', '.join(case.physics.fields)}"
     parts = [heading, describe_notes(case.mesh), indent(case.describe(), "  "), "The case is valid."]
     return "\n\n".join(filter(None, parts))
 
@@ -62,7 +62,7 @@ def describe_case(case: Case) -> str:
 def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
     """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux and the verdict."""
     parts = [
-        f"{summary['title']}\n{_mesh_line(problem.mesh)}",
+        f"{summary['title']}\n{_extent(problem)}",
         _solvers(summary["network"], summary["fem"]),
         _figures("relative error", summary["errors"], _ERRORS, ".2e"),
         _figures("probe", summary["probes"], _PROBES, ".6g"),
@@ -91,6 +91,10 @@ def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
         f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread, "
         f"{'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
     )
+
+
+def _extent(problem: Problem) -> str:
+    return _mesh_line(problem.mesh) + (f", from t = 0 to {problem.end:g}" if problem.end else "")
 
 
 def _mesh_line(mesh: Mesh) -> str:
@@ -126,6 +130,8 @@ def _solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -
         rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}"))
     if fem:
         error = "" if fem["estimated_error"] is None else f", estimated error {fem['estimated_error']:.1e}"
+        if fem.get("time_error") is not None:
+            error += f" ({fem['time_error']:.1e} from the time steps)"
         rows.append(("FEM", f"{fem['seconds']:.1f} s", f"{fem['dofs']:,} degrees of freedom{error}"))
     return table(rows)
 

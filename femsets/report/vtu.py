@@ -18,19 +18,24 @@ _VTK_CELLS = {
 
 
 def write_vtu(
-    path: Path, problem: Problem, solutions: Mapping[str, Field | None], cell_errors: Mapping[str, np.ndarray]
+    path: Path,
+    problem: Problem,
+    solutions: Mapping[str, Field | None],
+    cell_errors: Mapping[str, np.ndarray],
+    time: float | None = None,
 ) -> None:
     """Write `SOLVER_FIELD` on the points for each solution that exists, and `error_GROUP` on the cells.
 
-    A vector is written whole too, with three components, as `SOLVER_GROUP`.
+    A vector is written whole too, with three components, as `SOLVER_GROUP`. The `time` is by default the end.
     """
     mesh = problem.mesh
     nodes, connectivity = _quadratic_nodes(mesh)
+    times = np.full(len(nodes), problem.end if time is None else time) if problem.end else None
     point_data = {
         f"{solver}_{name}": np.ascontiguousarray(values)
         for solver, field in solutions.items()
         if field is not None
-        for name, values in problem.fields(nodes, *field(nodes)).items()
+        for name, values in problem.fields(nodes, *field(nodes, times), times).items()
     }
     for solver in (solver for solver, field in solutions.items() if field is not None):
         for group in problem.vectors:

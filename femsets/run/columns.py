@@ -13,16 +13,20 @@ from femsets.errors import InputError
 from femsets.physics import AXES
 
 
-def read_points(path: Path, dim: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The points (n, dim) of a CSV file, and its coordinate columns by name. Other columns are passed over."""
-    table = read_table(path, list(AXES[:dim]), [*AXES[dim:], "t"])
+def read_points(path: Path, dim: int, timed: bool = False) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The points (n, dim) of a CSV file, and its coordinate columns by name. Other columns are passed over.
+
+    If `timed`, the file needs the column t too, and the points are (n, dim + 1).
+    """
+    needed = [*AXES[:dim], *"t" * timed]
+    table = read_table(path, needed, [name for name in (*AXES, "t") if name not in needed])
     for axis in AXES[dim:]:
         if axis in table.columns and len(off := np.flatnonzero(table.columns[axis])):
             raise InputError(
                 f"{path}: line {table.lines[off[0]]}: {axis} is not 0, but the mesh is {dim}D. "
                 f"Give only {','.join(AXES[:dim])}."
             )
-    return np.column_stack([table.columns[axis] for axis in AXES[:dim]]), table.columns
+    return np.column_stack([table.columns[axis] for axis in needed]), table.columns
 
 
 def write_columns(stream: TextIO, columns: Mapping[str, np.ndarray]) -> None:

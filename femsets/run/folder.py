@@ -10,7 +10,7 @@ import math
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -31,7 +31,13 @@ CELL_ERRORS = "cell-errors.npz"
 SOLUTION = "solution.vtu"
 ORIGINAL_CELLS = "original-cells.vtu"
 PICTURE = "solution.png"
-_CONTENTS = (CASE, MESH, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE)
+SERIES = "solution.pvd"
+_FRAMES_FOLDER = "series"
+FRAMES = tuple(f"{_FRAMES_FOLDER}/{number:02}.vtu" for number in range(41))
+SPACE_TIME = "space-time.png"
+ANIMATION = "animation.gif"
+_IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
+_CONTENTS = (CASE, MESH, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
 
 
 def write_json(path: Path, data: object) -> None:
@@ -87,7 +93,8 @@ def check_destination(folder: Path) -> None:
         raise InputError(
             f"Cannot save in {folder}: it is not empty, and holds no run that this femsets can replace. {advice}"
         ) from None
-    for name in _CONTENTS:
+    frames = target / _FRAMES_FOLDER
+    for name in (*_CONTENTS, *[_FRAMES_FOLDER] * (frames.is_symlink() or frames.is_file())):
         if name not in owned and os.path.lexists(target / name):
             raise InputError(f"Cannot save in {folder}: its {name} is not part of the run there. Move it. {advice}")
 
@@ -119,6 +126,8 @@ def _exchange(stage: Path, target: Path, aside: Path) -> None:
     names = (RESULT, *_CONTENTS)
     earlier = [name for name in names if os.path.lexists(target / name)]
     try:
+        for place in (aside, target):
+            (place / _FRAMES_FOLDER).mkdir(exist_ok=True)
         for name in earlier:
             shutil.move(target / name, aside / name)
         for name in reversed(names):
@@ -131,6 +140,9 @@ def _exchange(stage: Path, target: Path, aside: Path) -> None:
             elif os.path.lexists(aside / name):
                 shutil.move(aside / name, target / name)
         raise
+    finally:
+        with suppress(OSError):  # It stays unless it is empty.
+            (target / _FRAMES_FOLDER).rmdir()
 
 
 def _digest(path: Path) -> str:

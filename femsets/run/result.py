@@ -16,8 +16,8 @@ from femsets.case import Case, build_case
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import load_mesh, save_mesh
-from femsets.physics import Field
-from femsets.report import describe_result, draw, write_original_vtu, write_vtu
+from femsets.physics import AXES, Field
+from femsets.report import animate, describe_result, draw, draw_space_time, write_original_vtu, write_series, write_vtu
 from femsets.run import folder as run_folder
 from femsets.validation import sample
 
@@ -57,13 +57,16 @@ class Result:
         }
 
     def network(self, points: ArrayLike) -> dict[str, np.ndarray]:
-        """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN."""
+        """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN.
+
+        In a time-dependent case the points are (n, d + 1), with the time last. Times outside [0, end] give NaN.
+        """
         if self._network is None:
             raise InputError("This run has no network. Ask for its FEM solution (--solver fem), or solve with both.")
         return self._sample(self._network, points)
 
     def fem(self, points: ArrayLike) -> dict[str, np.ndarray]:
-        """Every field of the FEM reference at `points` (n, d), each (n,). Points outside the mesh give NaN."""
+        """Every field of the FEM reference, at `points` as `network` takes them."""
         if self._fem is None:
             raise InputError("This run has no FEM solution. Ask for its network, or solve with both.")
         return self._sample(self._fem, points)
@@ -92,7 +95,14 @@ class Result:
             self._write_vtu(stage / run_folder.SOLUTION)
             if self.cell_errors and (original := self.case.mesh.original) is not None:
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, self.original_cell_errors)
-            draw(stage / run_folder.SOLUTION, self.case.problem, self.summary, stage / run_folder.PICTURE)
+            problem, title = self.case.problem, self.case.title
+            drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
+            if problem.end:
+                write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
+                if problem.mesh.dim == 1:
+                    draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)
+                elif drawn:
+                    animate(stage / run_folder.SERIES, problem, title, stage / run_folder.ANIMATION)
 
     def __str__(self) -> str:
         return describe_result(self.case.problem, self.summary)
@@ -100,16 +110,23 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.case.title!r}: {self.verdict}>"
 
+    @property
+    def _solutions(self) -> dict[str, Field | None]:
+        return {"network": self._network, "fem": self._fem}
+
     def _write_vtu(self, path: Path) -> None:
-        write_vtu(path, self.case.problem, {"network": self._network, "fem": self._fem}, self.cell_errors)
+        write_vtu(path, self.case.problem, self._solutions, self.cell_errors)
 
     def _sample(self, field: Field, points: ArrayLike) -> dict[str, np.ndarray]:
         problem = self.case.problem
-        fields = sample(problem, field, _as_points(points, problem.mesh.dim))
+        dim, end = problem.mesh.dim, problem.end
+        array = _as_points(points, [*AXES[:dim], *"t" * bool(end)])
+        fields = sample(problem, field, array[:, :dim], array[:, dim] if end else None)
         outside = np.isnan(fields[problem.unknowns[0]])
         if outside.any():
+            span = f" or the time from 0 to {end:g}" if end else ""
             warnings.warn(
-                f"No value at {outside.sum()} of {len(outside)} points: outside the mesh. "
+                f"No value at {outside.sum()} of {len(outside)} points: outside the mesh{span}. "
                 f"The first is point number {outside.argmax() + 1}.",
                 FemsetsWarning,
                 stacklevel=3,
@@ -139,8 +156,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     return Result(case, summary, _load_arrays(file(run_folder.CELL_ERRORS)), history, network, fem)
 
 
-def _as_points(points: ArrayLike, dim: int) -> np.ndarray:
-    """An (n, dim) array. A flat list is one point, or in 1D a list of points."""
+def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:
+    """An array (n, columns). A flat list is one point, or with one column a list of points."""
+    dim = len(columns)
     try:
         array = np.asarray(points, dtype=float)
     except (TypeError, ValueError) as error:
@@ -148,7 +166,9 @@ def _as_points(points: ArrayLike, dim: int) -> np.ndarray:
     if array.ndim < 2 and (dim == 1 or array.size in (0, dim)):
         array = array.reshape(-1, dim)
     if array.ndim != 2 or array.shape[1] != dim:
-        raise InputError(f"The mesh is {dim}D, so the points must have the shape (n, {dim}), not {array.shape}.")
+        raise InputError(
+            f"Each point is ({', '.join(columns)}), so they must have the shape (n, {dim}), not {array.shape}."
+        )
     if not np.isfinite(array).all():
         raise InputError("The points must be finite, but some are NaN or infinite.")
     return array

@@ -48,6 +48,8 @@ def solve(
         reference = solve_fem(problem, accuracy=min(_REFERENCE_ACCURACY, case.tolerance / 10))
         fem, reference_error = reference.field, reference.estimated_error
         summary["fem"] = _pick(reference, "dofs", "seconds", "estimated_error")
+        if problem.end:
+            summary["fem"]["time_error"] = reference.time_error
     if only != "fem":
         from femsets.training import train  # Loads torch, which FEM alone does not need.
 

@@ -1,7 +1,10 @@
-"""L2 differences between the network, the FEM reference and an exact solution, overall and per cell."""
+"""L2 differences between the network, the FEM reference and an exact solution, overall and per cell.
+
+In a time-dependent problem every integral is over time too.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sympy import Expr
@@ -13,6 +16,8 @@ from femsets.physics import Field, Problem, evaluate
 
 CHUNK = 2_000  # cells at a time
 QUADRATURE_DEGREE = {1: 8, 2: 8, 3: 5}
+SPACE_TIME_POINTS = 300_000
+INSTANTS = (12, 160)  # the fewest and the most
 PAIRS = (("network", "fem"), ("network", "exact"), ("fem", "exact"))
 
 Key = tuple[str, str]  # (source, field name), where the source is "network", "fem" or "exact"
@@ -74,13 +79,16 @@ def compare(
     """Compare whichever solutions there are. `exact` may give any of the fields; a group's errors against it cover
     the components that it gives. A floating unknown is compared with `exact` less its mean."""
     solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
-    exact = {name: _centred(problem, e) if name in problem.floating else e for name, e in (exact or {}).items()}
+    exact, instants = exact or {}, len(_time_rule(problem)[0])
+    means = {name: _means(problem, exact[name], instants) for name in problem.floating if name in exact}
     integrals, not_finite = _Integrals(), set()
     errors: dict[str, dict[str, float | None]] = {}
     cell_errors = {}
     with np.errstate(all="ignore"):  # NaN is reported in the result
-        for quadrature in _quadratures(problem) if solvers else ():
-            columns, scales = _columns(problem, quadrature, solvers, exact)
+        for quadrature, times in _quadratures(problem) if solvers else ():
+            columns, scales = _columns(problem, quadrature, times, solvers, exact)
+            for name, mean in means.items():
+                columns["exact", name] = (columns["exact", name].reshape(-1, instants) - mean).ravel()
             not_finite |= {source for (source, _), column in columns.items() if not np.isfinite(column).all()}
             integrals.add(quadrature.weights.reshape(-1, quadrature.per_entity), columns, scales)
 
@@ -107,20 +115,43 @@ def compare(
     return Comparison(errors, cell_errors, frozenset(not_finite))
 
 
-def _centred(problem: Problem, expression: Expr) -> Expr:
-    total = sum(q.weights @ evaluate([expression], problem.state(q.sites.points))[0] for q in _quadratures(problem))
-    return expression - float(total) / problem.mesh.measure
+def _means(problem: Problem, expression: Expr, instants: int) -> np.ndarray:
+    """An expression's mean over the domain (instants,) at each of the rule's times."""
+    total = np.zeros(instants)
+    for rule, times in _quadratures(problem):
+        values = evaluate([expression], problem.state(rule.sites.points, time=times))[0]
+        total += (rule.weights * values).reshape(-1, instants).sum(axis=0)
+    return total / (problem.mesh.measure * _time_rule(problem)[1])
 
 
-def _quadratures(problem: Problem) -> Iterator[Quadrature]:
+def _time_rule(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Times and weights that sum to 1. Gauss points crowd towards t = 0, where a solution often changes fastest."""
+    if problem.end is None:
+        return np.zeros(1), np.ones(1)
     mesh = problem.mesh
+    points = len(mesh.cells) * cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], np.arange(1)).per_entity
+    nodes, weights = np.polynomial.legendre.leggauss(int(np.clip(SPACE_TIME_POINTS // points, *INSTANTS)))
+    return problem.end * (nodes + 1) / 2, weights / 2
+
+
+def _quadratures(problem: Problem) -> Iterator[tuple[Quadrature, np.ndarray | None]]:
+    """Rules on chunks of cells. In time, each point is repeated for every instant, and has its time (n,) beside it."""
+    mesh, (times, shares) = problem.mesh, _time_rule(problem)
     cells = np.arange(len(mesh.cells))
-    for rows in chunks(len(cells), CHUNK):
-        yield cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], cells[rows])
+    for rows in chunks(len(cells), CHUNK // len(times)):
+        rule = cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], cells[rows])
+        count = len(rule.weights)
+        sites, weights = rule.sites[np.repeat(np.arange(count), len(times))], np.outer(rule.weights, shares).ravel()
+        rule = replace(rule, sites=sites, weights=weights, per_entity=rule.per_entity * len(times))
+        yield rule, np.tile(times, count) if problem.end else None
 
 
 def _columns(
-    problem: Problem, quadrature: Quadrature, solvers: Mapping[str, Field], exact: Mapping[str, Expr]
+    problem: Problem,
+    quadrature: Quadrature,
+    times: np.ndarray | None,
+    solvers: Mapping[str, Field],
+    exact: Mapping[str, Expr],
 ) -> tuple[dict[Key, np.ndarray], dict[str, np.ndarray]]:
     """Each source's fields (n,), and the scale (n,) against which each field's rounding is judged.
 
@@ -128,13 +159,13 @@ def _columns(
     if it changed by its own size across the domain.
     """
     sites = quadrature.sites
-    given = evaluate(list(exact.values()), problem.state(sites.points))
+    given = evaluate(list(exact.values()), problem.state(sites.points, time=times))
     columns = {("exact", name): column for name, column in zip(exact, given, strict=True)}
     for source, solver in solvers.items():
-        values, gradients = solver(sites)
-        fields = problem.fields(sites, values, gradients)
+        values, gradients = solver(sites, times)
+        fields = problem.fields(sites, values, gradients, times)
         columns |= {(source, name): column for name, column in fields.items()}
     # The last solver is FEM when there is one.
     steeper = gradients + np.abs(values)[..., None] / np.ptp(problem.mesh.points, axis=0).max()
-    moved = problem.fields(sites, values, steeper)
+    moved = problem.fields(sites, values, steeper, times)
     return columns, {name: np.nan_to_num(moved[name] - fields[name], posinf=0, neginf=0) for name in fields}

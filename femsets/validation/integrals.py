@@ -11,6 +11,7 @@ from femsets.fem.elements import inverse_jacobians
 from femsets.mesh import Mesh, Quadrature, Sites, cell_points, cell_quadrature, facet_points
 from femsets.mesh.simplex import chunks, to_barycentric
 from femsets.physics import Field, Material, Physics, Problem, evaluate
+from femsets.validation.instant import frozen, time_derivatives
 
 # A reference is polynomial only on the pieces of its refined mesh, so each rule is repeated on refined pieces too.
 LEVELS = {1: 3, 2: 3, 3: 1}
@@ -19,7 +20,9 @@ CHUNK = 200  # cells or facets at a time
 
 
 def integrate(physics: Physics, problem: Problem, field: Field, integral: Integral) -> float:
-    """The value of an `[integral.NAME]` for a steady solution."""
+    """The value of an `[integral.NAME]`."""
+    if integral.time is not None:
+        problem, field = frozen(problem, field, integral.time)
     mesh, facets = problem.mesh, integral.facets
     if integral.of not in physics.outflows:
         # A field may jump across a boundary inside the mesh, which then takes the mean of its two sides.
@@ -30,19 +33,21 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
         jump = _over_facets(mesh, inner, column, side=1) - _over_facets(mesh, inner, column)
         return integral.factor * (_over_facets(mesh, facets, column) + jump / 2)
     k = problem.unknowns.index(physics.outflows[integral.of])
-    inflow = _inflow(problem, field, k, facets)
+    inflow = _inflow(problem, field, k, facets, integral.time)
     if omitted := physics.omitted:
         inflow += _over_facets(mesh, facets, partial(_across, problem, field, lambda material: omitted(material, k)))
     return 0.0 - integral.factor * inflow
 
 
-def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray) -> float:
+def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray, time: float | None) -> float:
     """∫ flux·n of unknown k over exterior facets.
 
     Where the flux is given, that is what is summed. Where it is not, a gradient on the boundary would be the least
     accurate part of a solution, so the equation is tested with the P1 function φ that is 1 on those facets:
 
         ∫ flux·n = ∫ flux·∇φ − ∫ source φ − (∫ flux·n φ over the other boundaries).
+
+    At a `time`, rate·u_t and acceleration·u_tt are taken off the source.
     """
     mesh, unknown = problem.mesh, problem.unknowns[k]
     unloaded = np.union1d(problem.fixed_facets(unknown), problem.periodic_facets)
@@ -70,6 +75,11 @@ def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray) -> float
         count = len(cells[rows])
         rule = cell_points(mesh, np.repeat(cells[rows], len(shares)), np.tile(reference, (count, 1)))
         terms = _by_material(problem, field, lambda m: (m.equations[k].source, *m.equations[k].flux), rule.sites)
+        if time is not None and problem.end:
+            factors = _by_material(
+                problem, field, lambda m: (m.equations[k].rate, m.equations[k].acceleration), rule.sites
+            )
+            terms[:, 0] -= (factors.T * time_derivatives(field, rule.sites, time, problem.end)[..., k]).sum(axis=0)
         height, slope = _hat(mesh, hat, rule.sites)
         total += (rule.weights * np.tile(shares, count)) @ ((terms[:, 1:] * slope).sum(axis=1) - terms[:, 0] * height)
     return float(total)

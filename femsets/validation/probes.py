@@ -10,12 +10,18 @@ from femsets.validation.integrals import integrate
 def sample(
     problem: Problem, field: Field, points: np.ndarray, time: np.ndarray | float | None = None
 ) -> dict[str, np.ndarray]:
-    """Every output field (n,) at points (n, d) and one time or n times. A point outside the mesh gets NaN."""
+    """Every output field (n,) at points (n, d) and one time or n times, by default the end.
+
+    A point outside the mesh, or at a time outside [0, end], gets NaN.
+    """
     sites = problem.mesh.locate(np.asarray(points, dtype=float))
-    inside = np.flatnonzero(sites.cells >= 0)
+    end = problem.end or 0.0
+    asked = np.broadcast_to(np.asarray(end if time is None else time, dtype=float), len(sites))
+    # As with a sliver outside the boundary, a time that was rounded on its way here counts as inside.
+    inside = np.flatnonzero((sites.cells >= 0) & ((np.abs(asked - end / 2) <= end / 2 + 1e-6 * end) | (not end)))
     columns = {name: np.full(len(sites), np.nan) for names in problem.groups.values() for name in names}
     if len(inside):
-        times = None if time is None else np.broadcast_to(np.asarray(time, dtype=float), len(sites))[inside]
+        times = np.clip(asked[inside], 0, end) if end else None if time is None else asked[inside]
         for name, column in problem.fields(sites[inside], *field(sites[inside], times), times).items():
             columns[name][inside] = column
     return columns
