@@ -26,9 +26,9 @@ class NetworkSettings(Table):
 class Weights(Table):
     """Factors on the loss's own weights: the paper's λ."""
 
-    equation: float = Field(1, gt=0)
-    boundary: float = Field(1, gt=0)
-    initial: float = Field(1, gt=0)
+    equation: float = Field(default=1, gt=0)
+    boundary: float = Field(default=1, gt=0)
+    initial: float = Field(default=1, gt=0)
 
 
 class TrainingSettings(Table):

@@ -10,6 +10,9 @@ from femsets.networks import curves
 from femsets.networks.jets import compose, seed, shifted
 from femsets.networks.layers import Linear, Sets, Tape
 
+_ONSETS = (0.005, 0.1)
+"""The features log(1 + t/t₀) resolve the sudden start of a transient. Each t₀ is a fraction of the duration."""
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -42,7 +45,7 @@ class Start:
     """Where the features start, in scaled coordinates."""
 
     centres: Tensor
-    """`(bumps, coordinates)`"""
+    """`(bumps, dim)`"""
     radii: Tensor
     """`(bumps,)`"""
     boxes: Tensor
@@ -64,7 +67,7 @@ class Start:
     def blank(cls, shape: Shape) -> "Start":
         """A start of the right sizes, for a network whose weights are about to be loaded."""
         sizes = (
-            (shape.bumps, shape.coordinates),
+            (shape.bumps, shape.dim),
             (shape.bumps,),
             (shape.regions, 2, shape.dim),
             (shape.waves, shape.inputs),
@@ -76,7 +79,7 @@ class Start:
 
 
 class Features(nn.Module):
-    """Sets to jets `(size, channels, n)` of x, sin(w·x + b), log(1 + |x − c|²/s²) and each material's own coordinates."""
+    """Jets `(size, channels, n)` of x, sin(w·x + b), log(1 + |x − c|²/s²), and each material's own coordinates."""
 
     boxes: Tensor
     radii: Tensor
@@ -85,7 +88,8 @@ class Features(nn.Module):
         super().__init__()
         self.dim = shape.dim
         self.regions = shape.regions if shape.regions > 1 else 0
-        self.size = shape.inputs + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
+        self.onsets = _ONSETS if shape.coordinates > shape.dim else ()
+        self.size = shape.inputs + len(self.onsets) + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
         self.waves = Linear(shape.inputs, shape.waves, generator)
         with torch.no_grad():
             self.waves.weight.copy_(start.waves)
@@ -99,17 +103,22 @@ class Features(nn.Module):
     def forward(self, sets: Sets, tape: Tape) -> Tensor:
         inputs = seed(sets.inputs, tape.orders)
         features = [inputs, compose(curves.sine, self.waves(inputs, tape), tape.orders), self._bumps(sets, tape)]
+        for onset in self.onsets:
+            since = compose(curves.log, shifted(inputs[self.dim, None] / (2 * onset), 1 + 0.5 / onset), tape.orders)
+            features.append(shifted(since * (2 / math.log1p(1 / onset)), -1.0))
         if self.regions:
             features.append(self._materials(sets, inputs))
         return torch.cat(features)
 
     def _bumps(self, sets: Sets, tape: Tape) -> Tensor:
         orders, radii = tape.orders, self.radii[:, None, None]
-        away = sets.inputs[: self.centres.shape[1]] - tape.per_point(self.centres, len(sets)) * radii
+        away = sets.inputs[: self.dim] - tape.per_point(self.centres, len(sets)) * radii
         curvature = torch.exp(tape.per_point(self.sharpness, len(sets))).unsqueeze(1) * (2 / radii**2)
         slope = away * curvature
-        channels = [1 + (slope * away).sum(1, keepdim=True) / 2, slope[:, : orders.first]]
-        channels += [curvature * sum(a == b for a, b in pairs) for pairs in orders.second]
+        channels = [1 + (slope * away).sum(1, keepdim=True) / 2]
+        if orders.first:
+            channels += [slope, slope.new_zeros(len(slope), orders.first - self.dim, len(sets))]
+        channels += [curvature * sum(a == b < self.dim for a, b in pairs) for pairs in orders.second]
         jet = compose(curves.log, torch.cat(channels, 1), orders)
         # Bring each bump to order one over the domain, whose scaled size is about 2.
         return shifted(jet / torch.log1p(1 / radii**2), -1.0)

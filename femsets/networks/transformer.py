@@ -47,7 +47,9 @@ class Block(nn.Module):
     def __init__(self, width: int, hidden: list[int], heads: int, linear: MakeLinear) -> None:
         super().__init__()
         if width % heads:
-            raise InputError(f"network.heads = {heads} does not divide the embedding's {width} entries. Choose one that does.")
+            raise InputError(
+                f"network.heads = {heads} does not divide the embedding's {width} entries. Choose one that does."
+            )
         self.heads = heads
         self.query, self.key, self.value, self.output = (linear(width, width) for _ in range(4))
         self.before, self.between = Wave(), Wave()
@@ -70,7 +72,9 @@ class Block(nn.Module):
 class Transformer(nn.Module):
     """`blocks` encoder blocks and a wave. With `decodes`, a decoder block that attends to their output, and a wave."""
 
-    def __init__(self, width: int, hidden: list[int], heads: int, blocks: int, decodes: bool, linear: MakeLinear) -> None:
+    def __init__(
+        self, width: int, hidden: list[int], heads: int, blocks: int, decodes: bool, linear: MakeLinear
+    ) -> None:
         super().__init__()
         self.encoder = nn.ModuleList(Block(width, hidden, heads, linear) for _ in range(blocks))
         self.encoded = Wave()

@@ -36,7 +36,9 @@ class AdamLBFGS:
         self.optimizer.step(self._closure)  # type: ignore[arg-type]
         self.steps += 1
         if self.region:
-            self.region.observe(torch.cat([weight.grad.ravel() for weight in self.parameters if weight.grad is not None]))
+            self.region.observe(
+                torch.cat([weight.grad.ravel() for weight in self.parameters if weight.grad is not None])
+            )
 
     def _closure(self) -> Tensor:
         self.optimizer.zero_grad()

@@ -66,8 +66,10 @@ class Coefficients:
             diffusion += self.per_cell([sympy.diff(e.flux[axis], slope) for e in equations]) / dim
         return [self.per_cell([sympy.diff(e.source, value) for e in equations]), advection, diffusion]
 
-    def inertia(self, row: int, duration: float) -> np.ndarray:
-        """rate/τ + acceleration/τ² of one equation, per cell."""
+    def inertia(self, row: int, duration: float | None) -> np.ndarray:
+        """rate/τ + acceleration/τ² of one equation, per cell. Zero when steady."""
+        if not duration:
+            return np.zeros(len(self.problem.mesh.cells))
         equations = [material.equations[row] for material in self.problem.materials]
         return self.per_cell([e.rate / duration + e.acceleration / duration**2 for e in equations])
 
@@ -80,13 +82,14 @@ class Coefficients:
         problem = self.problem
 
         def response(row: int, column: int) -> np.ndarray:
-            return sum(size / lengths**order for order, size in enumerate(self.by_order(row, column)))  # type: ignore[return-value]
+            reaction, advection, diffusion = self.by_order(row, column)
+            return reaction + advection / lengths + diffusion / lengths**2
 
         found = np.zeros((len(problem.unknowns), len(problem.mesh.cells)))
         constraints = [problem.unknowns.index(unknown) for unknown in problem.multipliers]
         others = [index for index in range(len(found)) if index not in constraints]
         for index in others:
-            found[index] = _positive(response(index, index) + (self.inertia(index, duration) if duration else 0))
+            found[index] = _positive(response(index, index) + self.inertia(index, duration))
         for index in constraints:
             through = [response(index, other) * response(other, index) / found[other] for other in others]
             found[index] = _positive(np.mean(through, axis=0) if through else found[index])

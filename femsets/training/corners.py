@@ -80,7 +80,7 @@ def singular_points(problem: Problem) -> np.ndarray:
 
 
 def _exponents(problem: Problem, first: Segment, second: Segment, angles: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Laplace's exponents, π/ω between like conditions and π/2ω between unlike ones. Infinite where nothing is rough."""
+    """Laplace's exponents, π/ω between like conditions and π/2ω between unlike ones. Infinite where all is smooth."""
 
     def kind(segment: Segment, unknown: str) -> int:
         return _JOINED if len(segment.materials) == 2 else _HELD if unknown in segment.values else _FREE

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from numpy.polynomial import chebyshev
 from numpy.random import Generator
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import save_file
+from safetensors.torch import save
 from torch import Tensor, nn
 
 from femsets.errors import InputError
@@ -35,6 +36,8 @@ class Units:
     spread: list[float]
     slabs: int
     """An element is a cell times one of this many slabs of time."""
+    mean: list[list[float]] | None = None
+    """Taken off the unknowns in a prediction: a Chebyshev series `(terms, unknowns)` in the scaled time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,21 +114,28 @@ class NetworkField:
                 state = self.state(self.sets(sites[span], extras[span], None), formulas, Tape(formulas.orders))
                 found[span] = torch.stack([state[str(name)] for name in formulas.expressions], 1).cpu().numpy()
         found = found.reshape(len(sites), len(self.problem.unknowns), 1 + self.shape.dim)
+        if self.units.mean:
+            moments = 2 * extras[:, 0] / self.problem.end - 1 if self.problem.end else 0.0
+            found[..., 0] -= chebyshev.chebval(moments, self.units.mean).T
         return found[..., 0], found[..., 1:]
 
     def with_zero_mean(self, unknowns: Collection[str]) -> "NetworkField":
-        """The same field, shifted so that these unknowns, which only a constant leaves open, have zero mean."""
+        """The same field, shifted so that these unknowns, which only a constant leaves open, always have zero mean."""
         if not unknowns:
             return self
-        points = cell_quadrature(self.problem.mesh, 4 if len(self.problem.mesh.cells) < 20_000 else 1)
-        means = points.weights @ self(points.sites)[0] / points.weights.sum()
-        level = np.array(self.units.level) - means * np.isin(self.problem.unknowns, list(unknowns))
-        return replace(self, units=replace(self.units, level=level.tolist()))
+        problem = self.problem
+        points = cell_quadrature(problem.mesh, 4 if len(problem.mesh.cells) < 2_000 else 2)
+        moments = chebyshev.chebpts1(24 if problem.end else 1)
+        times = (moments + 1) / 2 * (problem.end or 0)
+        means = np.array([points.weights @ self(points.sites, np.full(len(points.sites), t))[0] for t in times])
+        means *= np.isin(problem.unknowns, list(unknowns)) / points.weights.sum()
+        return replace(self, units=replace(self.units, mean=chebyshev.chebfit(moments, means, len(times) - 1).tolist()))
 
     def save(self, path: Path) -> None:
         # One key, because safetensors writes several in an order that differs from run to run.
         metadata = {"femsets": json.dumps({"shape": asdict(self.shape), "units": asdict(self.units)})}
-        save_file({name: tensor.cpu() for name, tensor in self.network.state_dict().items()}, path, metadata)
+        tensors = {name: tensor.cpu().contiguous() for name, tensor in self.network.state_dict().items()}
+        path.write_bytes(save(tensors, metadata))
 
     @classmethod
     def load(cls, path: Path, problem: Problem) -> "NetworkField":

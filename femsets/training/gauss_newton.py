@@ -11,10 +11,13 @@ from femsets.training.field import NetworkField
 from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows
 
-MOMENTUM = 0.7
-FLOOR = 0.1
-ENDF = 30
-CORR = 2
+MOST_WEIGHTS = 12_000
+"""The normal equations of a larger network take gigabytes, and many seconds a step."""
+_MOMENTUM = 0.7
+_LEAST_DAMPING = 0.1
+"""Times the loss. With less, a step fits the noise of its sample."""
+_SETTLED_DAMPING = 30
+_CORRECTIONS = 2
 
 
 def gram(matrix: Tensor, block: int = 256) -> Tensor:
@@ -50,8 +53,8 @@ class GaussNewton:
             return
         if self.region:
             self.region.observe(jacobian @ residual)
-        self.damping = min(max(self.damping or loss, FLOOR * loss * ENDF**settling), 1e6 * loss)
-        drift = torch.zeros_like(weights) if self.last is None else self.last * (MOMENTUM * (1 - settling))
+        self.damping = min(max(self.damping or loss, _LEAST_DAMPING * loss * _SETTLED_DAMPING**settling), 1e6 * loss)
+        drift = torch.zeros_like(weights) if self.last is None else self.last * (_MOMENTUM * (1 - settling))
         normal = _NormalEquations(jacobian)
         with torch.no_grad():
             for _ in range(3):
@@ -79,11 +82,11 @@ class GaussNewton:
         solve: Callable[[Tensor], Tensor],
         loss: float,
     ) -> tuple[Tensor, float]:
-        """The better of `step` and its geodesic correction, which cancels what the linear model missed."""
+        """The better of `step` and its geodesic corrections, which cancel what the linear model missed."""
         self.field.assign(weights + step)
         residual = stacked.residual(rows)
         best = step, float((residual @ residual).nan_to_num(torch.inf))
-        for _ in range(CORR):
+        for _ in range(_CORRECTIONS):
             if loss - best[1] > 0.9 * (loss - float(linear @ linear)):
                 break
             corrected = best[0] - solve(residual - linear)

@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
-from femsets.errors import SolverError
+from femsets.errors import InputError, SolverError
 from femsets.physics import Problem
 from femsets.training.adam_lbfgs import AdamLBFGS
 from femsets.training.field import NetworkField
-from femsets.training.gauss_newton import GaussNewton
+from femsets.training.gauss_newton import MOST_WEIGHTS, GaussNewton
 from femsets.training.loss import Checker
 from femsets.training.ropinn import TrustRegion
 from femsets.training.schedule import Schedule
@@ -46,17 +46,26 @@ def _bar(shown: bool) -> tqdm:
     return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=0.5, miniters=0)
 
 
+def _optimizer(
+    field: NetworkField, network: NetworkSettings, training: TrainingSettings, rng: np.random.Generator
+) -> GaussNewton | AdamLBFGS:
+    region = TrustRegion(rng) if network.model == "ropinn" else None
+    if training.optimizer == "adam-lbfgs":
+        return AdamLBFGS(field, region, resamples=network.preset is None)
+    if (count := len(field.weights())) > MOST_WEIGHTS:
+        raise InputError(
+            f"This network has {count:,} weights, and Gauss-Newton takes at most {MOST_WEIGHTS:,}. "
+            'Make the network smaller, or set training.optimizer = "adam-lbfgs".'
+        )
+    return GaussNewton(field, region)
+
+
 def _train(problem: Problem, network: NetworkSettings, training: TrainingSettings, bar: tqdm) -> Trained:
     began = perf_counter()
     rng = np.random.default_rng(training.seed)
     loss = prepare(problem, network, training, rng)
     field, checker, schedule = loss.field, Checker(loss, rng), Schedule(training)
-    region = TrustRegion(rng) if network.model == "ropinn" else None
-    optimizer: GaussNewton | AdamLBFGS
-    if training.optimizer == "gauss-newton":
-        optimizer = GaussNewton(field, region)
-    else:
-        optimizer = AdamLBFGS(field, region, resamples=network.preset is None)
+    optimizer = _optimizer(field, network, training, rng)
 
     best = check = checker()
     if not math.isfinite(check.loss):

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from femsets.training.collocation import Collocation
 from femsets.training.field import NetworkField
-from femsets.training.rows import Rows, WeakRows
+from femsets.training.rows import Rows, WeakRows, residual
 from femsets.training.weak import WeakForm
 
 INSTANTS = 3
@@ -69,10 +69,8 @@ class Checker:
 
     @torch.no_grad()
     def __call__(self) -> Check:
-        self.parts = [float(rows.squares().sum()) for rows in self.sample]
         weak, defect = [rows.residual() for rows in self.weak], None
         if self.finer:
             finer = self.finer.residual()
             weak, defect = [finer], finer - weak[0]
-        self.parts.append(sum(float(rows @ rows) for rows in weak))
-        return Check(sum(self.parts), defect)
+        return Check(float(torch.cat([residual(self.sample), *weak]).square().sum()), defect)

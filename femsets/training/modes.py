@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 from femsets.mesh import cell_quadrature, facet_quadrature
 from femsets.physics import Problem, gradient, symbol
 from femsets.training.coefficients import Coefficients
+from femsets.training.resolution import Resolution
 from femsets.training.segments import segments
 from femsets.training.testspace import Space, hats
 
@@ -45,18 +46,11 @@ def unknown_groups(problem: Problem) -> list[list[int]]:
     return [[problem.unknowns.index(name) for name in names] for names in groups]
 
 
-def spacing(problem: Problem, count: int) -> np.ndarray:
-    """Per cell, the length that `count` modes per unknown resolve: the size of a cell in a mesh of so many vertices."""
-    mesh = problem.mesh
-    return mesh.sizes * max(len(mesh.points) / count, 1) ** (1 / mesh.dim)
-
-
-def find_modes(coefficients: Coefficients, space: Space, count: int) -> list[Modes]:
-    """Up to `count` modes per unknown, for each group in the order of `unknown_groups`."""
+def find_modes(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[Modes]:
+    """The modes of each group, in the order of `unknown_groups`."""
     problem = coefficients.problem
-    forms = _Forms(coefficients, space)
-    lengths = spacing(problem, count)
-    stiffness = coefficients.stiffness(0.3 * lengths, problem.end)
+    forms = _Forms(coefficients, space, resolution.duration)
+    stiffness = coefficients.stiffness(resolution.lengths, resolution.duration)
     found: list[Modes] = []
     solvers: list[tuple[list[int], Solve]] = []
     for members in unknown_groups(problem):
@@ -64,13 +58,13 @@ def find_modes(coefficients: Coefficients, space: Space, count: int) -> list[Mod
         constrains = problem.unknowns[first] in problem.multipliers
         if constrains:
             # Equal-order test functions miss a constraint's short waves, so a Laplacian stabilises it.
-            operator = forms.laplacian(first, 0.1 * stiffness[first] * lengths**2)
+            operator = forms.laplacian(first, stiffness[first] * resolution.lengths**2)
             operator = operator + forms.mass(members, 1e-3 * stiffness[first])
         else:
             operator = sparse.block_array([[forms.operator(row, column) for column in members] for row in members])
         operator = (operator + operator.T) / 2
         solve, mass = _factorize(operator), forms.mass(members, 1.0)
-        basis = _smooth_basis(solve, mass, forms.mass(members, stiffness[first]), count * len(members))
+        basis = _smooth_basis(solve, mass, forms.mass(members, stiffness[first]), resolution.modes * len(members))
         reduced = basis.T @ (operator @ basis)
         if constrains:
             for others, inverse in solvers:
@@ -80,7 +74,7 @@ def find_modes(coefficients: Coefficients, space: Space, count: int) -> list[Mod
             solvers.append((members, solve))
         values, vectors = np.linalg.eigh(reduced)
         kept = values > 1e-14 * values.max(initial=0)
-        rows = np.concatenate([np.arange(*space.starts[member : member + 2]) for member in members])
+        rows = np.r_[tuple(map(space.span, members))]
         found.append(Modes(members, rows, basis @ vectors[:, kept], values[kept]))
     return found
 
@@ -121,7 +115,8 @@ def _orthonormal(basis: np.ndarray, mass: sparse.sparray) -> np.ndarray:
 class _Forms:
     """Bilinear forms by one point per cell, on the test functions of a pair of unknowns."""
 
-    def __init__(self, coefficients: Coefficients, space: Space) -> None:
+    def __init__(self, coefficients: Coefficients, space: Space, duration: float | None) -> None:
+        self.duration = duration
         self.coefficients, self.space, self.problem = coefficients, space, coefficients.problem
         self.mesh = mesh = self.problem.mesh
         sites = cell_quadrature(mesh, 1).sites
@@ -158,7 +153,7 @@ class _Forms:
             # With no diffusion to dominate it, a reaction of either sign is all the stiffness there is.
             _, advection, diffusion = coefficients.by_order(row, row)
             density = np.where(diffusion > 0, np.maximum(reaction, 0), np.abs(reaction))
-            density += advection / coefficients.length + (coefficients.inertia(row, problem.end) if problem.end else 0)
+            density += advection / coefficients.length + coefficients.inertia(row, self.duration)
             matrix = matrix + self._lumped(density) + self._convective(row)
         return self._project(matrix, row, column)
 

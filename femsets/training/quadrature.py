@@ -1,10 +1,11 @@
 """The weak residual as sparse matrices applied to expressions at fixed points.
 
-    rᵢ = ∫ flux·∇φᵢ + ∫ (acceleration·u_tt + rate·u_t − source) φᵢ − ∫ (given flux) φᵢ
+rᵢ = ∫ flux·∇φᵢ + ∫ (acceleration·u_tt + rate·u_t − source) φᵢ − ∫ (given flux) φᵢ
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,7 @@ Term = tuple[Expr, int, int | None]
 _FINE_POINTS = 1_500_000
 """What is integrated only once takes about this many points at most."""
 _BATCH = 5_000
-FITDEG = 3
+_FIT_DEGREE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def fixed_load(problem: Problem, space: Space) -> np.ndarray:
             state = problem.state(points.sites.points, normals=points.normals)
             for expression, index, axis in integral.terms:
                 nodal = _weighted_hats(mesh, points, axis) @ evaluate([expression], state)[0]
-                total[slice(*space.starts[index : index + 2])] += space.bases[index].T @ nodal
+                total[space.span(index)] += space.bases[index].T @ nodal
     return total
 
 
@@ -106,7 +107,7 @@ def _rule(problem: Problem, space: Space, integral: _Integral, density: float, d
         weighted = {axis: _weighted_hats(mesh, points, axis) for _, _, axis in terms}
         tested = {(index, axis): space.bases[index].T @ weighted[axis] for _, index, axis in terms}
     else:
-        sites, normals, tested = _fitted(mesh, space, terms, entities, dim, density, FITDEG)
+        sites, normals, tested = _fitted(mesh, space, terms, entities, dim, density)
 
     # A symmetric stress appears in two equations, and is evaluated and differentiated once.
     matrices: dict[Expr, sparse.csc_array] = {}
@@ -130,9 +131,9 @@ def _weighted_hats(mesh: Mesh, points: Quadrature, axis: int | None) -> sparse.c
 
 
 def _fitted(
-    mesh: Mesh, space: Space, terms: list[Term], entities: np.ndarray, dim: int, density: float, degree: int
+    mesh: Mesh, space: Space, terms: list[Term], entities: np.ndarray, dim: int, density: float
 ) -> tuple[Sites, np.ndarray | None, dict[tuple[int, int | None], sparse.csc_array]]:
-    count = (points_per_patch(dim, degree) + points_per_patch(mesh.dim, degree)) / 2
+    count = (points_per_patch(dim, _FIT_DEGREE) + points_per_patch(mesh.dim, _FIT_DEGREE)) / 2
     vertices = (mesh.cells if dim == mesh.dim else mesh.facets)[entities]
     groups = patches(vertices, mesh.points, max(round(density * len(entities) / count), 2))
     fine = _gauss_degree(dim, min(_FINE_POINTS / len(mesh.cells), 12 * density + 4), 5) or 1
@@ -141,8 +142,8 @@ def _fitted(
     for batch in _batches(groups):
         points = _gauss(mesh, entities[np.concatenate(batch)], dim, fine)
         starts = np.cumsum([0, *map(len, batch)]) * points.per_entity
-        spans = [slice(start, stop) for start, stop in zip(starts[:-1], starts[1:], strict=True)]
-        fits = [fit(points.sites.points[span], points.weights[span], degree) for span in spans]
+        spans = [slice(start, stop) for start, stop in pairwise(starts)]
+        fits = [fit(points.sites.points[span], points.weights[span], _FIT_DEGREE) for span in spans]
         kept = np.concatenate([span.start + picks for span, (picks, _, _) in zip(spans, fits, strict=True)])
         chosen.append((points.sites[kept], None if points.normals is None else points.normals[kept]))
         basis, coefficients = (sparse.block_diag([found[k] for found in fits], format="csr") for k in (1, 2))
@@ -155,7 +156,9 @@ def _fitted(
     return sites, normals, {key: sparse.hstack(found, format="csc") for key, found in blocks.items()}
 
 
-def _batches(groups: list[np.ndarray], ) -> Iterator[list[np.ndarray]]:
+def _batches(
+    groups: list[np.ndarray],
+) -> Iterator[list[np.ndarray]]:
     """Runs of patches with about `_BATCH` entities together, which bounds the memory on a large mesh."""
     step = max(_BATCH * len(groups) // sum(map(len, groups)), 1)
     return (groups[start : start + step] for start in range(0, len(groups), step))

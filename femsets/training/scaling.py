@@ -1,6 +1,6 @@
 """The size of each unknown, estimated from the problem's data, so that any system of units trains alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from femsets.physics import Problem, evaluate
 from femsets.training.coefficients import Coefficients
 from femsets.training.modes import Modes, find_modes, unknown_groups
 from femsets.training.quadrature import Rule
+from femsets.training.resolution import Resolution
 from femsets.training.testspace import Space, hats
 
 
@@ -21,47 +22,61 @@ class Scales:
     """Per unknown, the energy that its group's solution roughly has. Dividing by it makes the loss relative."""
 
 
-def find_scales(problem: Problem, space: Space, rules: list[Rule], load: np.ndarray, count: int) -> Scales:
+def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: list[Rule], load: np.ndarray) -> Scales:
     """Combine the range of the given values with the response K⁻¹r to the loads on a constant state."""
     low, high = _given_ranges(problem)
-    level, spread = (low + high) / 2, np.ones(len(low))
+    base, given = (low + high) / 2, np.zeros(len(low))
     for members in unknown_groups(problem):
-        spread[members] = 0.3 * (high - low)[members].max() or 1e-3 * np.abs(level[members]).max() or 1
-    centroids = cell_quadrature(problem.mesh, 1)
-    means, shares = hats(problem.mesh, centroids.sites), centroids.weights / centroids.weights.sum()
-    energies = np.ones(len(low))
-    base = level.copy()
-    for remaining in range(0 if problem.linear else 3, -1, -1):
-        coefficients = Coefficients(problem, level.copy(), spread.copy())
-        groups = find_modes(coefficients, space, count // 4 if remaining else count)
-        smooth = coefficients.stiffness(coefficients.length / 2, problem.end) @ problem.mesh.measures
+        given[members] = 0.3 * (high - low)[members].max()
+    coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
+    held = np.array([any(unknown in c.values for c in problem.conditions) for unknown in problem.unknowns])
+
+    rough = replace(resolution, modes=min(resolution.modes, 16), duration=problem.end)
+    for _ in range(1 if problem.linear else 4):
         loads = [-load - _residual(problem, rules, space, base, time) for time in _times(problem)]
-        for modes in groups:
-            members = modes.members
-            if problem.unknowns[members[0]] in problem.multipliers:
-                energies[members] = energies[groups[0].members[0]]
-                spread[members] = np.sqrt(energies[members] / smooth[members])
-                continue
-            amplitudes = max((modes.amplitudes(load) for load in loads), key=np.linalg.norm)
-            response = np.zeros(space.starts[-1])
-            response[modes.rows] = modes.vectors @ amplitudes
-            fields = np.array([means @ (space.bases[k] @ response[slice(*space.starts[k : k + 2])]) for k in members])
-            shift = fields @ shares
-            variation = np.sqrt((np.square(fields - shift[:, None]) @ shares).sum())
-            given = 0.3 * (high - low)[members].max()
-            if problem.end:
-                variation = np.hypot(variation, np.linalg.norm(shift))
-            # A field that is constant to round-off still needs a scale.
-            floor = 1e-9 * np.abs(base[members] + shift).max()
-            spread[members] = max(np.hypot(variation, given), floor) or 1
-            level[members] = base[members] + shift
-            stored = min(modes.values @ amplitudes**2, variation**2 * 30 * smooth[members].mean())
-            energies[members] = stored + given**2 * smooth[members].mean()
-            if not energies[members[0]] > 0:
-                energies[members] = spread[members] ** 2 * smooth[members].mean()
-            if not problem.end and not any(problem.unknowns[members[0]] in c.values for c in problem.conditions):
-                base[members] = level[members]
-    return Scales(Coefficients(problem, level, spread), groups, energies)
+        groups = find_modes(coefficients, space, rough)
+        coefficients, energies = _estimate(coefficients, space, groups, loads, base, given)
+        # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
+        base = np.where(held | bool(problem.end), base, coefficients.level)
+    return Scales(coefficients, find_modes(coefficients, space, resolution), energies)
+
+
+def _estimate(
+    earlier: Coefficients,
+    space: Space,
+    groups: list[Modes],
+    loads: list[np.ndarray],
+    base: np.ndarray,
+    given: np.ndarray,
+) -> tuple[Coefficients, np.ndarray]:
+    """Levels, spreads and energies from the state `base`, the loads on it and the spread of the `given` values."""
+    problem, mesh = earlier.problem, earlier.problem.mesh
+    means, shares = hats(mesh, cell_quadrature(mesh, 1).sites), mesh.measures / mesh.measure
+    # The energy of a smooth field of unit spread.
+    unit = earlier.stiffness(earlier.length / 2, problem.end) @ mesh.measures
+    level, spread, energies = base.copy(), np.ones(len(base)), np.ones(len(base))
+    for modes in groups:
+        members, first = modes.members, modes.members[0]
+        if problem.unknowns[first] in problem.multipliers:
+            energies[members] = energies[groups[0].members[0]]
+            spread[members] = np.sqrt(energies[first] / unit[first])
+            continue
+        amplitudes = max((modes.amplitudes(load) for load in loads), key=np.linalg.norm)
+        response = np.zeros(space.starts[-1])
+        response[modes.rows] = modes.vectors @ amplitudes
+        fields = np.array([means @ (space.bases[k] @ response[space.span(k)]) for k in members])
+        level[members] += fields @ shares
+        # In time the mean moves too, so it counts toward the spread.
+        varying = fields if problem.end else fields - (fields @ shares)[:, None]
+        variance = (np.square(varying) @ shares).sum()
+        # A field that is constant to round-off still needs a scale.
+        spread[members] = max(np.sqrt(variance + given[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
+        # A uniform rise against a convective boundary stores energy that says nothing about the spread.
+        stored = min(modes.values @ amplitudes**2, 30 * variance * unit[first]) + given[first] ** 2 * unit[first]
+        energies[members] = (
+            stored if stored > 1e-12 * spread[first] ** 2 * unit[first] else spread[first] ** 2 * unit[first]
+        )
+    return Coefficients(problem, level, spread), energies
 
 
 def _times(problem: Problem) -> np.ndarray:

@@ -37,7 +37,9 @@ def segments(problem: Problem) -> list[Segment]:
         conditions = {u: problem.conditions[k] for u, k in zip(problem.unknowns, kind[2:], strict=True) if k >= 0}
         values = {u: condition.values[u] for u, condition in conditions.items() if u in condition.values}
         fluxes = {u: condition.fluxes[u] for u, condition in conditions.items() if u in condition.fluxes}
-        found.append(Segment(facets[members], tuple(material for material in kind[:2] if material >= 0), values, fluxes))
+        found.append(
+            Segment(facets[members], tuple(material for material in kind[:2] if material >= 0), values, fluxes)
+        )
     return found
 
 

@@ -1,46 +1,56 @@
 """From a problem and its settings to an untrained network and its loss."""
 
+import numpy as np
 from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.training.collocation import Collocation
 from femsets.training.loss import INSTANTS, Loss
-from femsets.training.modes import spacing
 from femsets.training.quadrature import fixed_load, weak_rules
-from femsets.training.scaling import find_scales
+from femsets.training.resolution import Resolution
+from femsets.training.scaling import Scales, find_scales
 from femsets.training.start import untrained
 from femsets.training.strong import seam_terms, strong_terms
 from femsets.training.testspace import build_space
 from femsets.training.weak import WeakForm
 from femsets.training.weights import hybrid_density, paper_density
 
-ROWS = 0.7
-TESTS = 64
-QUAD = 800
-TMODES = 16
-TSLABS = 4
-TWEAK = 1
+_ROWS_PER_WEIGHT = 0.7
+"""For the equation. With the other rows, a step has a few more rows than weights."""
+_STEP_POINTS = 800
+"""Quadrature points of the weak rows in a step, for each dimension."""
+_CHECK_POINTS = 24_000
 
 
 def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator) -> Loss:
-    modes = (TMODES if problem.mesh.dim > 1 else 6) if problem.end else round(TESTS / len(problem.unknowns) ** 0.5) if problem.mesh.dim > 1 else 16
-    space = build_space(problem)
-    fine, load = weak_rules(problem, space, 24_000, 10), fixed_load(problem, space)
-    scales = find_scales(problem, space, fine, load, modes)
+    space, resolution = build_space(problem), Resolution.of(problem)
+    fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=10), fixed_load(problem, space)
+    scales = find_scales(problem, space, resolution, fine, load)
     field = untrained(scales.coefficients, network, rng)
 
     terms, weak, finer = strong_terms(problem), None, None
     if training.loss == "paper":
         density = paper_density(problem, field.units.slabs)
     else:
-        density = hybrid_density(scales, spacing(problem, modes), problem.end and problem.end / TSLABS)
+        density = hybrid_density(scales, resolution)
         terms += seam_terms(problem) if network.model == "setpinn" else []
-        weak = WeakForm.of(field, weak_rules(problem, space, QUAD * problem.mesh.dim // (INSTANTS if problem.end else 1), 7), load, scales)
-        finer = None if problem.end else WeakForm.of(field, fine, load, scales)
-        weak = weak if TWEAK else None
+        if not problem.end or _has_soft_modes(scales, resolution):
+            budget = _STEP_POINTS * problem.mesh.dim // (INSTANTS if problem.end else 1)
+            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
+            finer = None if problem.end else WeakForm.of(field, fine, load, scales)
 
-    points = training.points or round(ROWS * min(max(len(field.weights()), 1000), 4000) / len(problem.unknowns))
+    rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
+    points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
-    collocation = Collocation(field, terms, density, training.weights.model_dump(), training.sampler, points, whole_sets)
-    return Loss(collocation, weak, finer)
+    factors = training.weights.model_dump()
+    return Loss(Collocation(field, terms, density, factors, training.sampler, points, whole_sets), weak, finer)
+
+
+def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:
+    """Whether some mode is far softer than the strong rows assume.
+
+    In time, inertia stiffens every mode. The weak rows repay their cost only where the problem is close to steady.
+    """
+    stiffness = scales.coefficients.stiffness(resolution.lengths, resolution.duration)
+    return any(np.median(stiffness[modes.members]) > 30 * modes.values.min(initial=np.inf) for modes in scales.modes)

@@ -13,29 +13,27 @@ from femsets.training.field import NetworkField, Units
 from femsets.training.frequencies import wave_numbers
 from femsets.training.wedges import find_wedges
 
-WEDGES = 12
-WIDTH, DEPTH, BUMPS, WAVES = 14, 3, 20, 4
-OSC = 3.0
-MANY = 20
-GAIN = 0.5
-_PAPER_WIDTHS = {"qres": 256}
+_WEDGES, _BUMPS = 12, 20
+_FEW_WAVES, _MANY_WAVES = 4, 20
+_OSCILLATING = 3.0
+"""The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 
 
 def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Generator) -> NetworkField:
-    problem, mesh = coefficients.problem, coefficients.problem.mesh
-    units = _units(coefficients)
+    problem, units = coefficients.problem, _units(coefficients)
     coordinates, outputs = len(units.centre), len(problem.unknowns)
+    width, depth = _sizes(settings, outputs)
     shape = Shape(
         model=settings.model,
         preset=settings.preset,
-        dim=mesh.dim,
+        dim=problem.mesh.dim,
         coordinates=coordinates,
         inputs=coordinates,
         outputs=outputs,
         pressures=[problem.unknowns.index(name) for name in problem.multipliers],
         regions=len(problem.materials),
-        width=settings.width or _PAPER_WIDTHS.get(settings.model, 512),
-        depth=settings.depth or (4 if settings.model == "qres" else 3),
+        width=settings.width or width,
+        depth=settings.depth or depth,
         blocks=settings.blocks,
         heads=settings.heads,
         set_size=settings.set_size,
@@ -48,16 +46,17 @@ def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Genera
         start = Start.blank(shape)
     else:
         start = _start(coefficients, units, rng)
-        counts = {"bumps": len(start.radii), "waves": len(start.waves), "wedges": len(start.exponents)}
-        shape = replace(shape, width=settings.width or _width(settings.model, coefficients), depth=settings.depth or DEPTH, **counts)
+        shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
     return NetworkField(problem, shape, units, build_network(shape, start, generator))
 
 
-def _width(model: str, coefficients: Coefficients) -> int:
-    """Wider for more unknowns. The baselines' widths give each about the SetPINN's number of weights."""
-    width = WIDTH + 2 * (len(coefficients.problem.unknowns) > 1)
-    return round(width * {"setpinn": 1, "qres": 0.65, "pinnsformer": 0.55}.get(model, 1.08))
+def _sizes(settings: NetworkSettings, outputs: int) -> tuple[int, int]:
+    """The default width and depth. The baselines' widths give each about the SetPINN's number of weights."""
+    if settings.preset == "paper":
+        return (256, 4) if settings.model == "qres" else (512, 3)
+    factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
+    return round(factor * (14 if outputs == 1 else 16)), 3
 
 
 def _units(coefficients: Coefficients) -> Units:
@@ -74,31 +73,29 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     centre, half = np.array(units.centre[: mesh.dim]), units.half[0]
 
     numbers = np.minimum(wave_numbers(coefficients) * units.half, 200)
-    oscillates = numbers.max() > OSC
-    size = (MANY if oscillates else WAVES, len(numbers))
+    oscillates = numbers.max() > _OSCILLATING
+    size = (_MANY_WAVES if oscillates else _FEW_WAVES, len(numbers))
     waves = rng.normal(size=size)
     if oscillates:
         waves += numbers * rng.choice([-1, 1], size) * (1.25 * np.sqrt(rng.random((size[0], 1))))
 
     # Every cell is equally likely, so the bumps gather where the mesh is fine.
-    bumps = BUMPS // 2 if oscillates else BUMPS
+    bumps = _BUMPS // 2 if oscillates or mesh.dim == 1 else _BUMPS
     cells = rng.choice(len(mesh.cells), bumps, replace=len(mesh.cells) < bumps)
     centres = (mesh.centroids[cells] - centre) / half
-    if problem.end:
-        centres = np.column_stack([centres, 2 * rng.random(bumps) ** 2 - 1])
     sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / 1000 / mesh.dim, 1) ** (1 / mesh.dim)
 
     clouds = [(mesh.points[np.unique(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
     # For the same energy, the field varies less in a stiffer material.
     stiffness = coefficients.stiffness(coefficients.length, problem.end)
     typical = np.array([np.median(stiffness[:, material.cells], axis=1) for material in problem.materials])
-    wedges = find_wedges(problem, centre, half, WEDGES)
+    wedges = find_wedges(problem, centre, half, _WEDGES)
     arrays = {
         "centres": centres,
         "radii": sizes * 8 ** rng.random(bumps),
         "waves": waves,
         "boxes": [[(cloud.max(0) + cloud.min(0)) / 2, np.ptp(cloud, axis=0) / 2] for cloud in clouds],
-        "gains": (typical.min(0) / typical) ** GAIN,
+        "gains": np.sqrt(typical.min(0) / typical),
         "quadrics": np.reshape([wedge.quadrics for wedge in wedges], (-1, 3, mesh.dim + 1, mesh.dim + 1)),
         "blunting": [wedge.blunting for wedge in wedges],
         "exponents": [wedge.exponent for wedge in wedges],

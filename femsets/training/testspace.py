@@ -18,7 +18,7 @@ _BROAD_FUNCTIONS = 3_000
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where that unknown's value is given or periodic."""
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where its value is given or periodic."""
 
     bases: tuple[sparse.csr_array, ...]
 
@@ -26,6 +26,9 @@ class Space:
     def starts(self) -> np.ndarray:
         """Where each unknown's functions begin among all the functions, and last their number."""
         return np.cumsum([0, *(basis.shape[1] for basis in self.bases)])
+
+    def span(self, unknown: int) -> slice:
+        return slice(self.starts[unknown], self.starts[unknown + 1])
 
 
 def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from femsets.training.quadrature import Rule
 from femsets.training.rows import Band, Points, WeakRows
 from femsets.training.scaling import Scales
 
-SMOOTH = 3.0
+_MEAN_SQUARE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +46,16 @@ def _band(field: NetworkField, matrix: np.ndarray) -> Band:
 def _norm(scales: Scales, functions: int) -> np.ndarray:
     """Rows N with |N r|² = the relative energy of the error K⁻¹r, plus its mean square relative to the spread.
 
-    The second part holds the modes that store almost no energy, such as the mean temperature of a good conductor.
+    The second part, in a steady problem, holds the modes that store almost no energy, such as the mean temperature of
+    a good conductor.
     """
     problem, spread = scales.coefficients.problem, scales.coefficients.spread
     blocks = []
     for modes in scales.modes:
         first = modes.members[0]
         squared = 1 / (modes.values * scales.energies[first])
-        if problem.unknowns[first] not in problem.multipliers:
-            squared += SMOOTH / (modes.values**2 * spread[first] ** 2 * problem.mesh.measure)
+        if not problem.end and problem.unknowns[first] not in problem.multipliers:
+            squared += _MEAN_SQUARE / (modes.values**2 * spread[first] ** 2 * problem.mesh.measure)
         block = np.zeros((len(modes.values), functions))
         block[:, modes.rows] = (modes.vectors * np.sqrt(squared)).T
         blocks.append(block)

@@ -8,34 +8,29 @@ from scipy.spatial import KDTree
 from femsets.mesh import Sites
 from femsets.physics import Problem
 from femsets.training.corners import singular_points
+from femsets.training.resolution import Resolution
 from femsets.training.scaling import Scales
 from femsets.training.strong import Density, Kind
 
-ELL = 0.2
-VALUE = 10.0
-FLUX = 0.3
-START = 1.0
-SEAM = 1.0
-TAPER = 0.5
+_VALUE, _FLUX, _SEAM = 10.0, 0.3, 1.0
 
 
-def hybrid_density(scales: Scales, sizes: np.ndarray, slab: float | None) -> Density:
+def hybrid_density(scales: Scales, resolution: Resolution) -> Density:
     """Weights that make every squared residual an energy, as in a residual error estimator.
 
-    For diffusion k and a resolved length h they are (0.2 h)²/k for the equation, 0.3 h/k for a flux and 5 k/h for a
-    value. Time is treated alike, with a resolved duration `slab`.
+    For diffusion k and a spacing h they are (0.2 h)²/k for the equation, 0.3 h/k for a flux, 10 k/h for a value and
+    k/h for a seam. An initial condition is weighted like a value, across time.
     """
-    coefficients = scales.coefficients
-    lengths, duration = ELL * sizes, slab and ELL * slab
-    stiffness = coefficients.stiffness(lengths, duration)
-    # Per unit area, what it costs to hold a value against the equation: k/h, or the speed of advection.
-    conductance = stiffness * lengths * ELL
+    coefficients, duration = scales.coefficients, resolution.duration
+    stiffness = coefficients.stiffness(resolution.lengths, duration)
+    # Per unit area, what it costs to hold a value against the equation: k/h for diffusion.
+    conductance = stiffness * resolution.lengths**2 / resolution.spacing
     end = coefficients.problem.end
     corners = KDTree(singular_points(coefficients.problem))
 
     def taper(sites: Sites) -> np.ndarray:
         """Near a singularity, the length that matters is the distance to it. Otherwise one point could swamp a step."""
-        return np.minimum(corners.query(sites.points)[0] / (TAPER * sizes[sites.cells]), 1)
+        return np.minimum(corners.query(sites.points)[0] / (0.5 * resolution.spacing[sites.cells]), 1)
 
     def density(kind: Kind, index: int, sides: Sequence[Sites]) -> np.ndarray:
         cells = sides[0].cells
@@ -43,11 +38,11 @@ def hybrid_density(scales: Scales, sizes: np.ndarray, slab: float | None) -> Den
             return taper(sides[0]) ** 2 / stiffness[index, cells]
         if kind in ("start", "speed"):
             assert duration and end
-            return START * stiffness[index, cells] * duration / end * (duration**2 if kind == "speed" else 1)
+            return stiffness[index, cells] * duration / end * (duration**2 if kind == "speed" else 1)
         # Across an interface the softer side takes up a jump in value, and the stiffer side a jump in flux.
         if kind == "flux":
-            return FLUX * taper(sides[0]) / sum(conductance[index, side.cells] for side in sides)
-        return (SEAM if kind == "seam" else VALUE) / sum(1 / conductance[index, side.cells] for side in sides)
+            return _FLUX * taper(sides[0]) / sum(conductance[index, side.cells] for side in sides)
+        return (_SEAM if kind == "seam" else _VALUE) / sum(1 / conductance[index, side.cells] for side in sides)
 
     return lambda kind, index, sides: density(kind, index, sides) / scales.energies[index]
 

@@ -59,7 +59,9 @@ def test_jets_equal_finite_differences(model):
     network, points, step = randomised(model), sets(), 1e-4
 
     def moved(by):
-        return values(network, replace(points, inputs=points.inputs + torch.tensor([by, 0, 0, 0], dtype=float)[:, None]))
+        return values(
+            network, replace(points, inputs=points.inputs + torch.tensor([by, 0, 0, 0], dtype=float)[:, None])
+        )
 
     jets = network(points, Tape(ORDERS))
     torch.testing.assert_close(jets[:, 1], (moved(step) - moved(-step)) / (2 * step), rtol=1e-4, atol=1e-5)

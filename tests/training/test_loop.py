@@ -87,3 +87,20 @@ def test_training_stops_when_the_loss_stops_falling(decay, reason):
         step += 1
     assert stopped == reason
     assert schedule.settling(step, 0.0) == 1
+
+
+def test_an_enclosed_flows_pressure_has_zero_mean_at_every_time(case_from):
+    walls = "\n".join(f"boundary.{side}.velocity = [0, 0]" for side in ("xmin", "xmax", "ymin", "ymax"))
+    case = case_from(f"""
+        mesh = {{ box = [[0, 0], [1, 1]], cells = [3, 3] }}
+        physics = {{ kind = "flow", viscosity = 1, body_force = ["t", 0] }}
+        time.end = 1
+        initial.velocity = [0, 0]
+        network.width = 4
+        training.steps = 3
+        {walls}
+        """)
+    field, points = trained(case).field, cell_quadrature(case.mesh, 4)
+    for time in (0.3, 1.0):
+        pressure = field(points.sites, np.full(len(points.sites), time))[0][:, 2]
+        assert abs(points.weights @ pressure) < 1e-3 * pressure.std()

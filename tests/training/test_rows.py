@@ -37,6 +37,38 @@ CASES = {
         boundary.xmax.flux = 1
         exact.u = "where(x < 1, x, 1 + (x - 1)/1000)"
         """,
+    "elasticity under pressure": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [3, 2] }
+        physics = { kind = "elasticity", plane = "stress", young = 1, poisson_ratio = 0, body_force = [0, 1] }
+        boundary.ymin.displacement = [0, 0]
+        boundary.ymax.pressure = 2
+        exact = { displacement_x = 0, displacement_y = "-y - y^2/2" }
+        """,
+    "periodic flow": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [3, 3] }
+        physics = { kind = "flow", viscosity = 0.5, body_force = [1, 3] }
+        boundary.xmin.periodic = "xmax"
+        boundary.ymin.velocity = [0, 0]
+        boundary.ymax.velocity = [0, 0]
+        exact = { velocity_x = "y*(1 - y)", velocity_y = 0, pressure = "3*y" }
+        """,
+    "a periodic wave": """
+        mesh = { box = [[0], [1]], cells = [8] }
+        physics.kind = "custom"
+        equation.u = { acceleration = 1, flux = ["4*u_x"] }
+        boundary.xmin.periodic = "xmax"
+        time.end = 1
+        initial = { u = "sin(2*pi*x)", u_t = "-4*pi*cos(2*pi*x)" }
+        exact.u = "sin(2*pi*(x - 2*t))"
+        """,
+    "a slow transient, which has weak rows": """
+        mesh = { box = [[0], [1]], cells = [8] }
+        physics = { kind = "heat", conductivity = 1000, density = 1, specific_heat = 1, source = "x^2 - 2000*t" }
+        boundary.xmax.heat_flux = "2000*t"
+        time.end = 1
+        initial.temperature = 0
+        exact.temperature = "t*x^2"
+        """,
     "a mesh too fine for Gauss points and hats": """
         mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = [21, 21, 21] }
         physics = { kind = "poisson", source = "-6*x" }
@@ -88,8 +120,10 @@ def squares(loss, expressions):
 def test_the_exact_solution_zeroes_every_kind_of_row(name, case_from, loss_of):
     case = case_from(CASES[name])
     loss, exact = loss_of(case), [case.exact[unknown] for unknown in case.problem.unknowns]
+    assert bool(loss.weak) == (name != "a periodic wave")
     assert max(squares(loss, exact)) < 1e-16
     bump = sympy.exp(sum(k * symbol(axis) for k, axis in enumerate("xyz"[: case.mesh.dim], 1)) - 1)
+    bump *= 1 + symbol("t") if case.problem.end else 1
     assert min(squares(loss, [term + bump * (k + 1) for k, term in enumerate(exact)])) > 1e-10
 
 
