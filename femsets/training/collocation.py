@@ -23,7 +23,7 @@ class Collocation:
     field: NetworkField
     terms: list[Term]
     density: Density
-    factors: dict[Place, float]
+    factors: dict[str, float]
     """The user's factors on the weights."""
     sampler: str
     points: int

@@ -69,7 +69,7 @@ class NetworkField:
                 parameter.copy_(weights[start : start + parameter.numel()].view_as(parameter))
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(np.ascontiguousarray(array), device=self.parameters[0].device)
+        return torch.as_tensor(np.require(array, requirements=["C", "W"]), device=self.parameters[0].device)
 
     def sets(self, sites: Sites, extras: np.ndarray, rng: Generator | None) -> Sets:
         """The network's input at the sites. `extras (n, k)` holds the inputs after space: time comes first."""
@@ -107,7 +107,7 @@ class NetworkField:
         extras = np.zeros((len(sites), self.shape.inputs - self.shape.dim))
         if self.problem.end:
             extras[:, 0] = time
-        found = np.empty((len(sites), len(formulas.expressions)))
+        found: np.ndarray = np.empty((len(sites), len(formulas.expressions)))
         with torch.no_grad():
             for start in range(0, len(sites), CHUNK):
                 span = slice(start, start + CHUNK)

@@ -1,7 +1,7 @@
 """Damped Gauss-Newton (Levenberg-Marquardt) on fresh rows at every step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -37,7 +37,7 @@ class GaussNewton:
     region: TrustRegion | None = None
     damping: float = 0.0
     last: Tensor | None = None
-    _buffer: Tensor | None = field(default=None, repr=False)
+    _buffer: Tensor | None = None
 
     def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
         """One step. As `settling` goes from 0 to 1 the damping rises and the momentum fades, so the iterates rest."""

@@ -69,10 +69,16 @@ def _estimate(
         # In time the mean moves too, so it counts toward the spread.
         varying = fields if problem.end else fields - (fields @ shares)[:, None]
         variance = (np.square(varying) @ shares).sum()
+        if not len(modes.values):
+            # Every vertex is held, so all the variation is inside the cells.
+            sources = [earlier.per_cell([m.equations[k].source for m in problem.materials]) for k in members]
+            variance = (np.square(sources / earlier.stiffness(mesh.sizes / 5, problem.end)[members]) @ shares).sum()
         # A field that is constant to round-off still needs a scale.
         spread[members] = max(np.sqrt(variance + given[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
         # A uniform rise against a convective boundary stores energy that says nothing about the spread.
-        stored = min(modes.values @ amplitudes**2, 30 * variance * unit[first]) + given[first] ** 2 * unit[first]
+        stored = (
+            min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first]) + given[first] ** 2 * unit[first]
+        )
         energies[members] = (
             stored if stored > 1e-12 * spread[first] ** 2 * unit[first] else spread[first] ** 2 * unit[first]
         )
@@ -97,7 +103,7 @@ def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         state = problem.state(problem.mesh.centroids)
         for unknown in found.keys() & problem.initial.keys():
             found[unknown] += evaluate([problem.initial[unknown]], state)
-    given = [np.concatenate(values or [[start]]) for values, start in zip(found.values(), problem.start, strict=True)]
+    given = [np.concatenate(values or [np.array([start])]) for values, start in zip(found.values(), problem.start, strict=True)]
     return np.array([values.min() for values in given]), np.array([values.max() for values in given])
 
 

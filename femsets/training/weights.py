@@ -40,9 +40,10 @@ def hybrid_density(scales: Scales, resolution: Resolution) -> Density:
             assert duration and end
             return stiffness[index, cells] * duration / end * (duration**2 if kind == "speed" else 1)
         # Across an interface the softer side takes up a jump in value, and the stiffer side a jump in flux.
+        touching = conductance[index, [side.cells for side in sides]]
         if kind == "flux":
-            return _FLUX * taper(sides[0]) / sum(conductance[index, side.cells] for side in sides)
-        return (_SEAM if kind == "seam" else _VALUE) / sum(1 / conductance[index, side.cells] for side in sides)
+            return _FLUX * taper(sides[0]) / touching.sum(0)
+        return (_SEAM if kind == "seam" else _VALUE) / (1 / touching).sum(0)
 
     return lambda kind, index, sides: density(kind, index, sides) / scales.energies[index]
 

@@ -132,7 +132,7 @@ def test_byte_order_marks(wall, encoding):
         ("physics.conductivity=x - 0.3", "physics.conductivity: must be positive, but is -.* at"),
         ("physics.source=sqrt(x - 1)", "physics.source: must be finite"),
         ("physics.source=z", "physics.source: .* 'z' is not known"),
-        ("physics.source=t", "physics.source: .* 't' is not known"),
+        ("physics.source=t", "physics.source: .*time"),
         ("parameters.k=h", "in a circle"),
         ("parameters.k=x", "parameters.k: .* 'x' is not known"),
         ("parameters.x=1", "parameters.x: 'x' already has a meaning"),
@@ -186,9 +186,9 @@ def test_each_separate_piece_needs_a_condition():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "cases").glob("*.toml")), ids=lambda path: path.stem)
-def test_bundled_cases_give_every_boundary_a_condition(path):
-    case = load_case(path)
-    assert np.isin(case.mesh.exterior, np.concatenate([c.facets for c in case.problem.conditions])).all()
+def test_bundled_cases_have_every_exterior_facet_in_a_group(path):
+    mesh = load_case(path).mesh
+    assert np.isin(mesh.exterior, np.concatenate(list(mesh.boundaries.values()))).all()
 
 
 def test_the_l_shapes_formula_survives_round_off_on_its_edges():

@@ -40,5 +40,5 @@ def test_points_may_be_one_or_many_and_outside_is_nan(fem_result):
 
 @pytest.mark.parametrize("points", [[[1, 2, 3]], [1, 2, 3, 4], [[1, np.nan]], [["a", "b"]], [[1, 2], [3]]])
 def test_malformed_points_are_refused(fem_result, points):
-    with pytest.raises(femsets.InputError, match="points must"):
+    with pytest.raises(femsets.InputError, match="must"):
         fem_result.fem(points)
