@@ -23,6 +23,9 @@ def run(arguments: Namespace) -> int:
     check_destination(folder)
     case = load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)
     result = solve(case, only=arguments.only, model=arguments.model, seconds=arguments.seconds, seed=arguments.seed)
-    result.save(folder)
-    print(f"{result}\n\nSaved in {folder}")
+    try:
+        result.save(folder)
+    finally:  # The figures outlive a full disk. A closed pipe must not cost the run, so they are printed second.
+        print(result)
+    print(f"\nSaved in {folder}")
     return 3 if result.verdict == "fail" else 0

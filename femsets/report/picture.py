@@ -12,6 +12,7 @@ from typing import Any
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
 from femsets.report.text import verdict_sentence
+from femsets.validation import deciding_groups
 
 _RENDERER = Path(__file__).with_name("_renderer.py")
 _MOST_GROUPS = 4
@@ -28,13 +29,12 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
         return _give_up(_NO_SCREEN)
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
-    groups = [group for group, names in problem.groups.items() if names[0] in problem.unknowns]
     when = f" at t = {problem.end:g}" if problem.end else ""
     span = " The errors cover all times." if problem.end and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),
         "image": image and str(image),
-        "groups": groups[:_MOST_GROUPS],
+        "groups": deciding_groups(problem)[:_MOST_GROUPS],
         "deformed": solid,
         "title": summary["title"] + when,
         "caption": f"Verdict: {verdict_sentence(problem, summary)}{span}",

@@ -10,6 +10,7 @@ import numpy as np
 from femsets.case import Case
 from femsets.mesh import Mesh
 from femsets.physics import AXES, Problem
+from femsets.validation import deciding_groups
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
@@ -81,16 +82,17 @@ def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
             return "unverified. Only FEM was run, so there is no network to judge."
         if summary["fem"] is None:
             return "unverified. There is no FEM reference to judge the network by."
-        return f"unverified. FEM's own error leaves open whether the network is within {tolerance}. Refine the mesh."
-    deciding = [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
+    deciding = deciding_groups(problem)
     errors = np.array([summary["errors"][group]["relative_to_spread"] for group in deciding], dtype=float)
     worst = int(errors.argmax())
+    if verdict == "fail" and errors[worst] <= summary["tolerance"]:
+        return "fail. A field derived from the network is not a finite number."
     if not np.isfinite(errors[worst]):
         return f"{verdict}. The error in {deciding[worst]} is not a finite number."
-    return (
-        f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread, "
-        f"{'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
-    )
+    measured = f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread"
+    if verdict == "unverified":
+        return f"{measured}, but FEM's own error leaves open whether it is within {tolerance}. Refine the mesh."
+    return f"{measured}, {'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
 
 
 def _extent(problem: Problem) -> str:

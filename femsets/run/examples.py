@@ -15,12 +15,12 @@ _CASES = (_PACKAGE / "_examples" if (_PACKAGE / "_examples").is_dir() else _PACK
 
 def example_titles() -> dict[str, str]:
     """The title of each bundled case, by name."""
-    return {name: tomllib.loads(path.read_text("utf-8")).get("title", "") for name, path in _examples().items()}
+    return {name: tomllib.loads(path.read_text("utf-8")).get("title", "") for name, path in bundled_cases().items()}
 
 
 def copy_example(name: str, folder: Path) -> Path:
     """Copy a bundled case into `folder`, with its mesh and data files beside it, and return the copy's path."""
-    examples = _examples()
+    examples = bundled_cases()
     if name not in examples:
         raise InputError(f"There is no example '{name}'. {suggest(name, examples)}")
     source = examples[name]
@@ -44,7 +44,8 @@ def copy_example(name: str, folder: Path) -> Path:
     return folder / source.name
 
 
-def _examples() -> dict[str, Path]:
+def bundled_cases() -> dict[str, Path]:
+    """The file of each bundled case, by name."""
     return {path.relative_to(_CASES).with_suffix("").as_posix(): path for path in sorted(_CASES.rglob("*.toml"))}
 
 

@@ -5,9 +5,10 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,7 +85,7 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a run's folder. An earlier run there is replaced, and other files beside it are kept."""
         with run_folder.staged(Path(folder), self.summary) as stage:
-            run_folder.write_json(stage / run_folder.CASE, self.case.document)
+            run_folder.write_json(stage / run_folder.CASE, _without_folders(self.case.document))
             save_mesh(self.case.mesh, stage / run_folder.MESH)
             _save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
             if self._fem is not None:
@@ -174,8 +175,20 @@ def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:
     return array
 
 
-def _save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    np.savez_compressed(path, **arrays)
+def _without_folders(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A case's tables with the mesh file cut to its name: a run is passed on, and a path tells of its machine."""
+    mesh = dict(document.get("mesh", {}))
+    if mesh.get("file"):
+        mesh["file"] = PureWindowsPath(mesh["file"]).name  # It splits at both kinds of slash.
+    return {**document, "mesh": mesh}
+
+
+def _save_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write an .npz file. NumPy's own writer takes names as keywords, and fails on an unknown called `file`."""
+    with ZipFile(path, "w", ZIP_DEFLATED) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def _load_arrays(path: Path) -> dict[str, np.ndarray]:

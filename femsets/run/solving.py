@@ -3,14 +3,19 @@
 import os
 import sys
 from copy import deepcopy
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
-from femsets.fem import solve_fem
+from femsets.fem import FemField, solve_fem
 from femsets.report import describe_notes
 from femsets.run.result import Result
 from femsets.validation import compare, probe_values, verdict
+
+if TYPE_CHECKING:
+    from femsets.training import NetworkField
+
+Facts = dict[str, Any]
 
 _SOLVERS = ("fem", "network")
 _REFERENCE_ACCURACY = 1e-5  # Well under the error of a trained network.
@@ -34,10 +39,8 @@ def solve(
         raise InputError(f"only = {only!r} is not a solver. {suggest(str(only), _SOLVERS)}")
     case = case if isinstance(case, Case) else load_case(case)
     case = _override(case, {("training", "seconds"): seconds, ("training", "seed"): seed, ("network", "model"): model})
-    problem = case.problem
-    summary: dict[str, Any] = {"title": case.title, "tolerance": case.tolerance, "network": None, "fem": None}
-    fem = network = reference_error = None
-    history = []
+    fem = fem_facts = network = network_facts = None
+    history: list[dict[str, float]] = []
     if progress and case.mesh.notes:
         print(describe_notes(case.mesh), file=sys.stderr)
 
@@ -45,22 +48,45 @@ def solve(
     if only != "network":
         if progress:
             print(f"Solving by finite elements on {len(case.mesh.cells):,} cells", file=sys.stderr)
-        reference = solve_fem(problem, accuracy=min(_REFERENCE_ACCURACY, case.tolerance / 10))
-        fem, reference_error = reference.field, reference.estimated_error
-        summary["fem"] = _pick(reference, "dofs", "seconds", "estimated_error")
-        if problem.end:
-            summary["fem"]["time_error"] = reference.time_error
+        fem, fem_facts = run_fem(case)
     if only != "fem":
-        from femsets.training import train  # Loads torch, which FEM alone does not need.
+        network, network_facts, history = run_network(case, progress)
+    return scored(case, network, network_facts, history, fem, fem_facts)
 
-        trained = train(problem, case.network, case.training, progress=progress)
-        network, history = trained.field, trained.history
-        summary["network"] = _pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error")
 
-    comparison = compare(problem, network, fem, case.exact)
+def run_fem(case: Case) -> tuple[FemField, Facts]:
+    """The reference, and the `fem` table of result.json."""
+    reference = solve_fem(case.problem, accuracy=min(_REFERENCE_ACCURACY, case.tolerance / 10))
+    in_time = ["time_error"] if case.problem.end else []
+    return reference.field, _pick(reference, "dofs", "seconds", "estimated_error", *in_time)
+
+
+def run_network(case: Case, progress: bool) -> tuple["NetworkField", Facts, list[dict[str, float]]]:
+    """The trained network, the `network` table of result.json, and the history of its loss."""
+    from femsets.training import train  # Loads torch, which FEM alone does not need.
+
+    trained = train(case.problem, case.network, case.training, progress=progress)
+    facts = _pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error")
+    return trained.field, facts, trained.history
+
+
+def scored(
+    case: Case,
+    network: "NetworkField | None",
+    network_facts: Facts | None,
+    history: list[dict[str, float]],
+    fem: FemField | None,
+    fem_facts: Facts | None,
+) -> Result:
+    """Compare what `run_network` and `run_fem` gave. A solver that was not run is None."""
+    comparison = compare(case.problem, network, fem, case.exact)
+    reference_error = fem_facts["estimated_error"] if fem_facts else None
     summary = {
-        "verdict": verdict(problem, comparison, case.tolerance, reference_error),
-        **summary,
+        "verdict": verdict(case.problem, comparison, case.tolerance, reference_error),
+        "title": case.title,
+        "tolerance": case.tolerance,
+        "network": network_facts,
+        "fem": fem_facts,
         "errors": comparison.errors,
         "probes": probe_values(case, network, fem),
     }
@@ -76,5 +102,5 @@ def _override(case: Case, settings: dict[tuple[str, str], object]) -> Case:
     return case if document == case.document else build_case(document, case.mesh)
 
 
-def _pick(source: object, *names: str) -> dict[str, Any]:
+def _pick(source: object, *names: str) -> Facts:
     return {name: getattr(source, name) for name in names}

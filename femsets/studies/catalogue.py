@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from femsets.run.examples import _examples
+from femsets.run import bundled_cases
 from femsets.studies.comparison import compare_methods
 from femsets.studies.element_size import element_size_study
 from femsets.studies.findings import Findings
@@ -36,11 +36,6 @@ STUDIES = {
     "heads": Study(_sweep("network.heads", (1, 2, 4, 8)), ["network.model=setpinn"]),
     "landscape": Study(landscape_study),
 }
-
-
-def bundled_cases() -> dict[str, Path]:
-    """The file of each bundled case, by name."""
-    return _examples()
 
 
 def run_study(name: str, plan: Plan, path: Path | None = None) -> Findings:

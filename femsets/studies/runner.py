@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from femsets.errors import InputError, SolverError
 from femsets.studies.store import stored_record
-from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, train_and_score, unknown_groups
+from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, train_and_score
 from femsets.training import NetworkField
+from femsets.validation import deciding_groups
 
 Work = Callable[[Job], None]
 
@@ -36,7 +37,7 @@ class Outcome:
     def error(self, measure: str | None = None) -> float:
         """The largest error among the groups of unknowns, by default in the measure that scores the case."""
         case, errors = self.trial.case, self.record["errors"]
-        found = [errors[group][measure or measure_of(case)] for group in unknown_groups(case.problem)]
+        found = [errors[group][measure or measure_of(case)] for group in deciding_groups(case.problem)]
         return float(np.array(found, dtype=float).max())
 
     def network(self) -> NetworkField:

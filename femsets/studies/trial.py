@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,9 @@ from femsets.case import Case, build_case
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.mesh import Mesh
-from femsets.physics import Problem
-from femsets.run import Result, solve
+from femsets.run import run_fem, run_network, scored
 from femsets.studies.store import atomically, code_digest, digest, mesh_digest, stored_record, write_record
-from femsets.training import NetworkField, train
-from femsets.validation import compare, probe_values, verdict
+from femsets.training import NetworkField
 
 _FEM_CODE = ("mesh", "physics", "case", "fem")
 _NETWORK_CODE = (*_FEM_CODE, "sampling", "networks", "training", "validation")
@@ -65,11 +62,6 @@ class Job:
             return build_case(self.document, self.mesh)
 
 
-def unknown_groups(problem: Problem) -> list[str]:
-    """The groups of fields that decide a score."""
-    return [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
-
-
 def measure_of(case: Case) -> str:
     """The error that scores a case: against `[exact]` where that gives every unknown, and otherwise against FEM."""
     return "network_vs_exact" if set(case.problem.unknowns) <= set(case.exact) else "network_vs_fem"
@@ -77,50 +69,36 @@ def measure_of(case: Case) -> str:
 
 def solve_reference(job: Job) -> None:
     assert job.reference
-    result = solve(job.case(), only="fem", progress=False)
-    assert result._fem
-    arrays: dict[str, Any] = result._fem.arrays()
+    field, facts = run_fem(job.case())
+    arrays: dict[str, Any] = field.arrays()
     with atomically(job.reference) as partial:
         np.savez(partial, **arrays)
-    write_record(job.reference, {"fem": result.summary["fem"], "cores": job.threads, "memory": _peak_memory()})
+    write_record(job.reference, {"fem": facts, "cores": job.threads, "memory": _peak_memory()})
 
 
 def train_and_score(job: Job) -> None:
     case = job.case()
-    trained = train(case.problem, case.network, case.training, progress=False)
-    facts = ("model", "parameters", "steps", "seconds", "stopped", "estimated_error")
-    result = _scored(job, case, trained.field, {name: getattr(trained, name) for name in facts}, trained.history)
+    network, facts, history = run_network(case, progress=False)
+    result = scored(case, network, facts, history, *_stored_reference(job, case))
     with atomically(job.weights) as partial:
-        trained.field.save(partial)
+        network.save(partial)
     costs = {"cores": job.threads, "memory": _peak_memory()}
-    write_record(job.weights, {**result.summary, **costs, "case": job.document, "history": trained.history})
+    write_record(job.weights, {**result.summary, **costs, "case": job.document, "history": history})
 
 
 def save_run(job: Job, folder: Path) -> None:
     """Write a finished trial as the folder that `femsets solve` would have written."""
     case, record = job.case(), stored_record(job.weights)
     assert record
-    _scored(job, case, NetworkField.load(job.weights, case.problem), record["network"], record["history"]).save(folder)
+    network = NetworkField.load(job.weights, case.problem)
+    scored(case, network, record["network"], record["history"], *_stored_reference(job, case)).save(folder)
 
 
-def _scored(
-    job: Job, case: Case, network: NetworkField, facts: Mapping[str, Any], history: list[dict[str, float]]
-) -> Result:
-    fem = reference = None
-    if job.reference and (record := stored_record(job.reference)):
-        with np.load(job.reference, allow_pickle=False) as arrays:
-            fem, reference = FemField.from_arrays(case.problem, dict(arrays)), record["fem"]
-    comparison = compare(case.problem, network, fem, case.exact)
-    summary = {
-        "verdict": verdict(case.problem, comparison, case.tolerance, reference and reference["estimated_error"]),
-        "title": case.title,
-        "tolerance": case.tolerance,
-        "network": facts,
-        "fem": reference,
-        "errors": comparison.errors,
-        "probes": probe_values(case, network, fem),
-    }
-    return Result(case, summary, comparison.cell_errors, history, network, fem)
+def _stored_reference(job: Job, case: Case) -> tuple[FemField | None, dict[str, Any] | None]:
+    if not (job.reference and (record := stored_record(job.reference))):
+        return None, None
+    with np.load(job.reference, allow_pickle=False) as arrays:
+        return FemField.from_arrays(case.problem, dict(arrays)), record["fem"]
 
 
 def _peak_memory() -> int | None:

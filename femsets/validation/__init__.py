@@ -2,6 +2,6 @@
 
 from femsets.validation.comparison import Comparison, compare
 from femsets.validation.probes import probe_values, sample
-from femsets.validation.verdict import verdict
+from femsets.validation.verdict import deciding_groups, verdict
 
-__all__ = ["Comparison", "compare", "probe_values", "sample", "verdict"]
+__all__ = ["Comparison", "compare", "deciding_groups", "probe_values", "sample", "verdict"]

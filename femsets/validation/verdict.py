@@ -7,6 +7,11 @@ from femsets.physics import Problem
 from femsets.validation.comparison import Comparison
 
 
+def deciding_groups(problem: Problem) -> list[str]:
+    """The groups of unknowns. Derived fields are reported, but decide no verdict or score."""
+    return [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
+
+
 def verdict(
     problem: Problem, comparison: Comparison, tolerance: float, reference_error: float | None
 ) -> Literal["pass", "fail", "unverified"]:
@@ -17,9 +22,11 @@ def verdict(
     """
     if "network" in comparison.not_finite:
         return "fail"
-    deciding = [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
-    errors = [error for group in deciding if (error := comparison.errors[group]["relative_to_spread"]) is not None]
-    if not errors or reference_error is None or comparison.not_finite or not isfinite(sum(errors) + reference_error):
+    found = [comparison.errors[group]["relative_to_spread"] for group in deciding_groups(problem)]
+    errors = [error for error in found if error is not None]
+    if not errors or reference_error is None or "fem" in comparison.not_finite:
+        return "unverified"
+    if not isfinite(sum(errors) + reference_error):
         return "unverified"
     if max(errors) + reference_error <= tolerance:
         return "pass"

@@ -21,9 +21,9 @@ from PIL import Image
 
 from femsets.cli._trials import count
 from femsets.errors import InputError, SolverError, suggest
+from femsets.run import bundled_cases
 from femsets.run.folder import PICTURE, write_json
 from femsets.studies import Plan, Runner
-from femsets.studies.catalogue import bundled_cases
 from femsets.studies.store import stored_record
 from femsets.studies.trial import measure_of
 from femsets.training.schedule import DEFAULT_SECONDS

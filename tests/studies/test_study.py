@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from femsets.cli.study import NAMES
+from femsets.run import bundled_cases
 from femsets.studies import element_size, landscape, variance
-from femsets.studies.catalogue import STUDIES, bundled_cases
+from femsets.studies.catalogue import STUDIES
 
 SETS = ["4 cells, sets of 4", "3 cells, sets of 5", "2 cells, sets of 8", "1 cells, sets of 16", "pinn, uniform"]
 
