@@ -46,6 +46,12 @@ def arctan(x: Tensor, order: int) -> list[Tensor]:
     return [torch.atan(x), slope, -2 * x * slope**2, (6 * x * x - 2) * slope**3]
 
 
+def erfc(x: Tensor, order: int) -> list[Tensor]:
+    x = x.clamp(-12, 12)  # Keeps clear of subnormal numbers, which are slow.
+    slope = torch.exp(-x * x) * (-2 / torch.pi**0.5)
+    return [torch.erfc(x), slope, -2 * x * slope, (4 * x * x - 2) * slope]
+
+
 def softplus(x: Tensor, order: int) -> list[Tensor]:
     x = x.clamp_min(-100)  # Keeps clear of subnormal numbers, which are slow.
     slope = torch.sigmoid(x)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from femsets.networks import curves
-from femsets.networks.jets import compose, seed, shifted
+from femsets.networks.jets import Orders, compose, product, quadrics, seed, shifted
 from femsets.networks.layers import Linear, Sets, Tape
 
 _ONSETS = (0.005, 0.1)
@@ -38,6 +38,7 @@ class Shape:
     bumps: int
     waves: int
     wedges: int
+    fronts: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Start:
     """`(wedges,)`"""
     materials: Tensor
     """`(wedges,)`"""
+    fronts: Tensor
+    """`(fronts, dim + 1, dim + 1)` the distance from each suddenly heated wall, in the layer's final depth."""
 
     @classmethod
     def blank(cls, shape: Shape) -> "Start":
@@ -74,6 +77,7 @@ class Start:
             (shape.regions, shape.outputs),
             (shape.wedges, 3, shape.dim + 1, shape.dim + 1),
             *[(shape.wedges,)] * 3,
+            (shape.fronts, shape.dim + 1, shape.dim + 1),
         )
         return cls(*(torch.ones(size, dtype=torch.float64) for size in sizes))
 
@@ -83,13 +87,16 @@ class Features(nn.Module):
 
     boxes: Tensor
     radii: Tensor
+    fronts: Tensor | None
 
     def __init__(self, shape: Shape, start: Start, generator: torch.Generator) -> None:
         super().__init__()
         self.dim = shape.dim
         self.regions = shape.regions if shape.regions > 1 else 0
         self.onsets = _ONSETS if shape.coordinates > shape.dim else ()
-        self.size = shape.inputs + len(self.onsets) + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
+        self.size = (
+            shape.inputs + len(self.onsets) + shape.fronts + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
+        )
         self.waves = Linear(shape.inputs, shape.waves, generator)
         with torch.no_grad():
             self.waves.weight.copy_(start.waves)
@@ -99,6 +106,7 @@ class Features(nn.Module):
         self.sharpness = nn.Parameter(torch.zeros_like(start.radii))
         self.register_buffer("radii", start.radii.clone())
         self.register_buffer("boxes", start.boxes.clone())
+        self.register_buffer("fronts", start.fronts.clone() if shape.fronts else None)
 
     def forward(self, sets: Sets, tape: Tape) -> Tensor:
         inputs = seed(sets.inputs, tape.orders)
@@ -106,6 +114,8 @@ class Features(nn.Module):
         for onset in self.onsets:
             since = compose(curves.log, shifted(inputs[self.dim, None] / (2 * onset), 1 + 0.5 / onset), tape.orders)
             features.append(shifted(since * (2 / math.log1p(1 / onset)), -1.0))
+        if self.fronts is not None:
+            features.append(self._layers(self.fronts, inputs, tape.orders))
         if self.regions:
             features.append(self._materials(sets, inputs))
         return torch.cat(features)
@@ -122,6 +132,12 @@ class Features(nn.Module):
         jet = compose(curves.log, torch.cat(channels, 1), orders)
         # Bring each bump to order one over the domain, whose scaled size is about 2.
         return shifted(jet / torch.log1p(1 / radii**2), -1.0)
+
+    def _layers(self, fronts: Tensor, inputs: Tensor, orders: Orders) -> Tensor:
+        """erfc(distance / 2√(αt)): the response of a half-space to a sudden change on its wall."""
+        elapsed = compose(curves.log, shifted(inputs[self.dim] / 2, 0.5 + 1e-9), orders)
+        distances = quadrics(fronts, inputs[: self.dim], orders)
+        return compose(curves.erfc, product(distances, compose(curves.exp, -elapsed / 2, orders), orders), orders)
 
     def _materials(self, sets: Sets, inputs: Tensor) -> Tensor:
         centre, half = self.boxes[sets.region].permute(1, 2, 0)

@@ -62,6 +62,12 @@ def product(left: Tensor, right: Tensor, orders: Orders) -> Tensor:
     return torch.cat(channels, -2)
 
 
+def quadrics(matrices: Tensor, coordinates: Tensor, orders: Orders) -> Tensor:
+    """The jets of pᵀQp, p = (x, 1), from matrices `(..., d + 1, d + 1)` and the jets of the d coordinates."""
+    lifted = torch.cat([coordinates, shifted(torch.zeros_like(coordinates[:1]), 1.0)])
+    return torch.tensordot(matrices, product(lifted[:, None], lifted, orders), 2)
+
+
 def compose(curve: Curve, jet: Tensor, orders: Orders) -> Tensor:
     """The chain rule: the jet of `curve` applied to each entry."""
     if orders.first and torch.is_grad_enabled() and jet.requires_grad:

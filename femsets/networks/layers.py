@@ -96,6 +96,8 @@ class Linear(nn.Module):
         self.bias = nn.Parameter(torch.zeros(outputs, dtype=torch.float64))
 
     def forward(self, jet: Tensor, tape: Tape) -> Tensor:
+        if jet.shape[-2] == 1 and not tape.recording:
+            return (self.weight @ jet.squeeze(-2) + self.bias[:, None]).unsqueeze(-2)
         result = _Affine.apply(jet, self.weight, self.bias, tape.recording)
         if tape.recording:
             tape.uses.append((result, self, jet.detach()))

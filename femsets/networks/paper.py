@@ -61,6 +61,8 @@ class PaperSetPINN(nn.Module):
             members = sets.inputs.unflatten(1, (-1, size)).permute(2, 0, 1)
             return self._summed(members, tape.orders).permute(1, 2, 3, 0).flatten(2)
         members = torch.cat([sets.inputs[None], sets.inputs + sets.offsets])
+        if not tape.orders.first:
+            return self.probe(self.processor(self.mixer(members.unsqueeze(2), tape), 1, tape), tape)[0]
         return self._summed(members, tape.orders)[0]
 
     def _summed(self, members: Tensor, orders: Orders) -> Tensor:

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from femsets.networks import curves
 from femsets.networks.features import Shape, Start
-from femsets.networks.jets import Orders, compose, product, shifted
+from femsets.networks.jets import Orders, compose, product, quadrics, shifted
 from femsets.networks.layers import Linear, Sets, Tape
 
 GATES = 4
@@ -64,8 +64,7 @@ class Singularities(nn.Module):
         def square(jet: Tensor) -> Tensor:
             return product(jet, jet, orders)
 
-        lifted = torch.cat([coordinates, shifted(torch.zeros_like(coordinates[:1]), 1.0)])
-        xi, eta, beyond = torch.tensordot(self.quadrics, product(lifted[:, None], lifted, orders), 2).unbind(1)
+        xi, eta, beyond = quadrics(self.quadrics, coordinates, orders).unbind(1)
         blunt = shifted(square(compose(curves.softplus, 8 * beyond, orders) / 4), self.blunting[:, None] ** 2)
         squared = square(xi) + square(eta)
         near, far = compose(curves.log, torch.stack([squared, shifted(squared + 2 * xi, 1.0)]) + blunt, orders)

@@ -14,6 +14,8 @@ from femsets.training.strong import Density, Place, Term
 
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
 """Rows in each place, for every row of the equation."""
+PAPER_SHARES: dict[Place, float] = SHARES | {"boundary": 0.08, "initial": 0.04}
+"""The paper takes only the edges of its 50 × 50 grid."""
 _CANDIDATES = 5
 _FEWEST = 8
 
@@ -28,7 +30,8 @@ class Collocation:
     sampler: str
     points: int
     """How many points the equation gets in one draw."""
-    whole_sets: bool = False
+    shares: dict[Place, float]
+    whole_sets: bool
     """Whether the equation's points are each other's companions, rather than each having its own."""
 
     @cached_property
@@ -37,8 +40,9 @@ class Collocation:
         counts = []
         for term in self.terms:
             peers = sum(len(other.entities) ** 0.75 for other in self.terms if other.place == term.place)
-            share = SHARES[term.place] * len(term.entities) ** 0.75 / peers
+            share = self.shares[term.place] * len(term.entities) ** 0.75 / peers
             if term.place == "boundary" and self.field.shape.coordinates < 3:
+                # A line needs fewer points than a surface.
                 share *= 0.6
             points = self.points * share * len(self.field.problem.unknowns) / len(term.kinds)
             counts.append(max(round(points), _FEWEST))

@@ -1,6 +1,7 @@
 """Training: steps on fresh samples, checks on an independent one, and the best weights by those checks."""
 
 import math
+import sys
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -43,7 +44,9 @@ def train(problem: Problem, network: NetworkSettings, training: TrainingSettings
 
 def _bar(shown: bool) -> tqdm:
     layout = "Training {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
-    return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=0.5, miniters=0)
+    # A log file gets an update now and then, rather than twice a second.
+    interval = 0.5 if sys.stderr.isatty() else 20
+    return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=60, miniters=0)
 
 
 def _optimizer(

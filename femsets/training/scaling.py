@@ -103,7 +103,10 @@ def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         state = problem.state(problem.mesh.centroids)
         for unknown in found.keys() & problem.initial.keys():
             found[unknown] += evaluate([problem.initial[unknown]], state)
-    given = [np.concatenate(values or [np.array([start])]) for values, start in zip(found.values(), problem.start, strict=True)]
+    given = [
+        np.concatenate(values or [np.array([start])])
+        for values, start in zip(found.values(), problem.start, strict=True)
+    ]
     return np.array([values.min() for values in given]), np.array([values.max() for values in given])
 
 

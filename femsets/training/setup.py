@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
-from femsets.training.collocation import Collocation
+from femsets.training.collocation import PAPER_SHARES, SHARES, Collocation
 from femsets.training.loss import INSTANTS, Loss
 from femsets.training.quadrature import fixed_load, weak_rules
 from femsets.training.resolution import Resolution
@@ -43,8 +43,9 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
     points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
-    factors = training.weights.model_dump()
-    return Loss(Collocation(field, terms, density, factors, training.sampler, points, whole_sets), weak, finer)
+    factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
+    collocation = Collocation(field, terms, density, factors, training.sampler, points, shares, whole_sets)
+    return Loss(collocation, weak, finer)
 
 
 def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:

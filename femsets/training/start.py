@@ -11,9 +11,10 @@ from femsets.networks import Shape, Start, build_network
 from femsets.training.coefficients import Coefficients
 from femsets.training.field import NetworkField, Units
 from femsets.training.frequencies import wave_numbers
+from femsets.training.fronts import find_fronts
 from femsets.training.wedges import find_wedges
 
-_WEDGES, _BUMPS = 12, 20
+_WEDGES, _FRONTS, _BUMPS = 12, 8, 20
 _FEW_WAVES, _MANY_WAVES = 4, 20
 _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
@@ -47,6 +48,7 @@ def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Genera
     else:
         start = _start(coefficients, units, rng)
         shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
+        shape = replace(shape, fronts=len(start.fronts))
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
     return NetworkField(problem, shape, units, build_network(shape, start, generator))
 
@@ -100,5 +102,6 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
         "blunting": [wedge.blunting for wedge in wedges],
         "exponents": [wedge.exponent for wedge in wedges],
         "materials": [wedge.material for wedge in wedges],
+        "fronts": find_fronts(coefficients, centre, half, _FRONTS),
     }
     return Start(**{name: torch.tensor(np.array(array), dtype=torch.float64) for name, array in arrays.items()})

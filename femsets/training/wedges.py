@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from femsets.physics import Problem
+from femsets.training.chains import chains
 from femsets.training.corners import Ridges, singular_ridges
+from femsets.training.quadrics import lifted, quadric, values
 
 _LONGEST_CUT = 1.0
 _NO_END = -1e3
@@ -21,7 +21,7 @@ _NO_END = -1e3
 @dataclass(frozen=True, eq=False)
 class Wedge:
     quadrics: np.ndarray
-    """`(3, d + 1, d + 1)` symmetric matrices Q with ξ, η, τ = pᵀQp, where p = (x, 1).
+    """`(3, d + 1, d + 1)` the quadrics of ξ, η and τ.
 
     ξ runs along the bisector into the material and η across it, and τ > 0 past the ends of an edge. Their unit is the
     length of a branch cut along −ξ that stays clear of the material.
@@ -57,35 +57,19 @@ def find_wedges(problem: Problem, centre: np.ndarray, half: float, limit: int) -
     return wedges
 
 
-def _quadric(origin: np.ndarray, square: np.ndarray, linear: np.ndarray, constant: float) -> np.ndarray:
-    """The matrix of yᵀ·square·y + linear·y + constant, where y = x − origin."""
-    shift = np.eye(len(origin) + 1)
-    shift[:-1, -1] = -origin
-    return shift.T @ np.block([[square, linear[:, None] / 2], [linear / 2, constant]]) @ shift
-
-
-def _lifted(points: np.ndarray) -> np.ndarray:
-    return np.column_stack([points, np.ones(len(points))])
-
-
-def _values(quadrics: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return ((_lifted(points) @ quadrics) * _lifted(points)).sum(-1)
-
-
 def _chains(ridges: Ridges, ends: np.ndarray) -> list[np.ndarray]:
     """Runs of ridges that continue each other smoothly. In 2D each stands alone."""
     count = len(ends)
     if ends.shape[1] == 1 or not count:
         return list(np.arange(count)[:, None])
-    touches = sparse.csr_array((np.ones(2 * count), (np.arange(2 * count) // 2, ridges.vertices.ravel())))
-    a, b = (touches @ touches.T).nonzero()
     tangents = ends[:, 1] - ends[:, 0]
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    smooth = np.abs((tangents[a] * tangents[b]).sum(1)) > np.cos(np.radians(50))
-    smooth &= np.abs(ridges.exponents[a] - ridges.exponents[b]) < 0.1
-    links = sparse.csr_array((np.ones(smooth.sum()), (a[smooth], b[smooth])), shape=(count, count))
-    labels = connected_components(links, directed=False)[1]
-    return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+
+    def continues(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        alike = np.abs(ridges.exponents[a] - ridges.exponents[b]) < 0.1
+        return alike & (np.abs((tangents[a] * tangents[b]).sum(1)) > np.cos(np.radians(50)))
+
+    return chains(ridges.vertices, continues)
 
 
 def _arcs(
@@ -94,9 +78,9 @@ def _arcs(
     """Pieces of a chain, each with the quadrics of ξ and η and its greatest distance from their zero."""
     dim = ends.shape[2]
     points = np.vstack([ends[chain].reshape(-1, dim), middles[chain]])
-    across = _circle(points) if dim == 3 else np.array([_quadric(points[0], np.zeros((2, 2)), e, 0) for e in np.eye(2)])
-    bisectors = 2 * np.einsum("aij,ki,kj->ka", across[:, :dim], ridges.inward[chain], _lifted(middles[chain]))
-    stray = float(np.hypot(*_values(across, points)).max())
+    across = _circle(points) if dim == 3 else np.array([quadric(points[0], np.zeros((2, 2)), e, 0) for e in np.eye(2)])
+    bisectors = 2 * np.einsum("aij,ki,kj->ka", across[:, :dim], ridges.inward[chain], lifted(middles[chain]))
+    stray = float(np.hypot(*values(across, points)).max())
     cosine, sine = bisectors.mean(0) / (np.linalg.norm(bisectors.mean(0)) + 1e-300)
     fits = stray < 0.1 * ridges.sizes[chain].mean() / half and (bisectors @ [cosine, sine]).min() > 0.95
     if fits or len(chain) == 1:
@@ -113,16 +97,16 @@ def _circle(points: np.ndarray) -> np.ndarray:
     frame = np.linalg.svd(points - origin, full_matrices=False)[2]
     size = np.linalg.norm(points - origin, axis=1).max()
     flat = (points - origin) @ frame[:2].T / size
-    terms = np.column_stack([np.square(flat).sum(1), _lifted(flat)])
+    terms = np.column_stack([np.square(flat).sum(1), lifted(flat)])
     a, *linear, c = np.linalg.eigh(terms.T @ terms)[1][:, 0]
     a, b = a / size**2, np.array(linear) @ frame[:2] / size
-    cylinder = _quadric(origin, a * frame[:2].T @ frame[:2], b, c) / np.sqrt(b @ b - 4 * a * c)
-    return np.array([cylinder, _quadric(origin, np.zeros((3, 3)), frame[2], 0)])
+    cylinder = quadric(origin, a * frame[:2].T @ frame[:2], b, c) / np.sqrt(b @ b - 4 * a * c)
+    return np.array([cylinder, quadric(origin, np.zeros((3, 3)), frame[2], 0)])
 
 
 def _with_cut(axes: np.ndarray, ends: np.ndarray, angle: float, cloud: np.ndarray) -> tuple[np.ndarray, float]:
     """The three quadrics, and half the distance at which the branch cut would run into the material again."""
-    xi, eta = _values(axes, cloud)
+    xi, eta = values(axes, cloud)
     distances = np.hypot(xi, eta)
     behind = np.abs(np.arctan2(eta, xi)) > min(max(angle / 4 + np.pi / 2, 0.85 * np.pi), 0.95 * np.pi)
     cut = distances[behind].min(initial=2 * _LONGEST_CUT) / 2
@@ -132,8 +116,8 @@ def _with_cut(axes: np.ndarray, ends: np.ndarray, angle: float, cloud: np.ndarra
         # Where material lies in the way only beyond the edge's ends, fade out there and keep a long cut.
         middle = (ends.min((0, 1)) + ends.max((0, 1))) / 2
         radius = np.linalg.norm(ends - middle, axis=2).max()
-        ball = _quadric(middle, np.eye(3), np.zeros(3), -(radius**2)) / (2 * radius)
-        within = distances[behind & (_values(ball, cloud) < 0)].min(initial=2 * radius) / 2
+        ball = quadric(middle, np.eye(3), np.zeros(3), -(radius**2)) / (2 * radius)
+        within = distances[behind & (values(ball, cloud) < 0)].min(initial=2 * radius) / 2
         if within > 2 * cut:
             ending, cut = ball, min(within, radius)
     return np.array([*axes, ending]), cut

@@ -7,7 +7,7 @@ from femsets.networks import Orders, Sets, Shape, Start, Tape, build_network
 
 SHAPE = Shape(
     model="setpinn", preset=None, blocks=2, dim=2, coordinates=3, inputs=4, outputs=2, pressures=[1], regions=2,
-    width=6, depth=2, heads=2, set_size=4, bumps=3, waves=2, wedges=2,
+    width=6, depth=2, heads=2, set_size=4, bumps=3, waves=2, wedges=2, fronts=1,
 )  # fmt: skip
 ORDERS = Orders(3, (((0, 0), (1, 1)), ((0, 1),), ((2, 2),), ((0, 0),)))
 MODELS = ["setpinn", "pinn", "fls", "qres", "pinnsformer"]

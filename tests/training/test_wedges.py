@@ -39,3 +39,17 @@ def test_the_root_of_each_pin_is_one_circle():
         on_edge = mesh.points[[np.hypot(*across(wedge, point)) < 1e-6 for point in mesh.points]]
         assert on_edge[:, 2] == pytest.approx(0.005)
         assert np.linalg.norm(on_edge - on_edge.mean(0), axis=1) == pytest.approx(0.004, rel=1e-3)
+
+
+def test_a_suddenly_heated_wall_gets_the_distance_from_it_and_a_matching_wall_does_not(case_from, loss_of):
+    case = case_from("""
+        mesh = { box = [[0, 0], [2, 1]], cells = [4, 2] }
+        physics = { kind = "heat", conductivity = 8, density = 2, specific_heat = 1 }
+        boundary.xmax.temperature = 100
+        boundary.xmin.temperature = 20
+        time.end = 0.01
+        initial.temperature = 20
+        """)
+    (front,) = loss_of(case).field.network.features.fronts.numpy()
+    # In scaled coordinates the wall is at x = 1, and 2√(α · end) is 0.4.
+    assert front @ [0.2, 0.3, 1] @ [0.2, 0.3, 1] == pytest.approx(0.8 / 0.4)
