@@ -213,9 +213,11 @@ def photograph(panels: list[Panel], views: list[View], dim: int, size: int = _PA
     for view in views:
         images = []
         for panel in panels:
+            plotter.suppress_rendering = True  # PyVista would draw the scene again after each change to it.
             plotter.clear_actors()
             _add_panel(plotter, panel, view, dim, scale_bar=False)
             _aim(plotter, (panels, views), dim)
+            plotter.suppress_rendering = False
             plotter.render()
             images.append(plotter.screenshot())
         rows.append(images)

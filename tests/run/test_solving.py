@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import sympy
 from safetensors.numpy import load_file
 
 import femsets
+from femsets.physics import symbol
 
 
 def test_the_weights_are_the_same_with_and_without_the_reference(plate_file, both_result, tmp_path, no_picture):
@@ -42,3 +46,15 @@ def test_points_may_be_one_or_many_and_outside_is_nan(fem_result):
 def test_malformed_points_are_refused(fem_result, points):
     with pytest.raises(femsets.InputError, match="must"):
         fem_result.fem(points)
+
+
+def test_an_exact_solution_that_is_not_finite_leaves_the_verdict_alone(plate_file):
+    case = femsets.load_case(plate_file, {"validation.tolerance": 1e-9, "training.steps": 1})
+    result = femsets.solve(replace(case, exact={"u": sympy.log(symbol("x") - 1)}), progress=False)
+    assert result.verdict == "fail"
+
+
+def test_an_unverified_verdict_gives_the_measured_error(both_result):
+    error = both_result.summary["errors"]["u"]["relative_to_spread"]
+    unsure = replace(both_result, summary={**both_result.summary, "verdict": "unverified"})
+    assert f"unverified. The error in u is {100 * error:.3g}% of its spread, but" in str(unsure)
