@@ -69,12 +69,16 @@ def _explained(error: str, text: str) -> str:
 
 
 def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
-    """A copy of the document with dotted keys set, from a mapping or from KEY=VALUE texts."""
-    result = _plain(document)
+    """A copy of the document with dotted keys set, from a mapping or from KEY=VALUE texts.
+
+    Setting training.steps lifts the document's time limit, which would cut those steps short on a slow machine.
+    """
+    result, given = _plain(document), set()
     if isinstance(overrides, str):
         overrides = [overrides]
     for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_assignment, overrides):
         *parents, last = _key_parts(key)
+        given.add(".".join([*parents, last]).lower())
         table = result
         for parent in parents:
             table = table.setdefault(spelt(parent, table), {})
@@ -82,6 +86,8 @@ def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any
                 raise InputError(f"cannot set {key}: '{parent}' is a value, not a table. Set it as a whole.")
         # In expressions, h and H are two parameters.
         table[last if table is result.get("parameters") else spelt(last, table)] = _plain(value)
+    if "training.steps" in given and not given & {"training.seconds", "training"}:
+        result[spelt("training", result)].pop("seconds", None)
 
     before, after = document.get("parameters", {}), result.get("parameters", {})
     if isinstance(before, dict) and isinstance(after, dict):

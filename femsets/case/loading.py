@@ -95,16 +95,16 @@ def _integral(
     key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None
 ) -> Integral:
     facets, known = named_boundary(mesh, f"{key}.boundary", table.boundary), (*physics.outflows, *physics.fields)
-    if table.of not in known:
-        raise InputError(f"{key}.of: there is no quantity '{table.of}'. {suggest(table.of, known)}")
-    if table.of in physics.outflows and (mesh.facet_cells[facets, 1] >= 0).any():
+    if (of := spelt(table.of, known)) not in known:
+        raise InputError(f"{key}.of: there is no quantity '{of}'. {suggest(of, known)}")
+    if of in physics.outflows and (mesh.facet_cells[facets, 1] >= 0).any():
         raise InputError(
-            f"{key}.boundary: '{table.boundary}' lies inside the mesh, where '{table.of}' has no outward direction. "
+            f"{key}.boundary: '{table.boundary}' lies inside the mesh, where '{of}' has no outward direction. "
             "Name a boundary on the outside, or integrate one component of a field."
         )
     expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
     time = instant(f"{key}.time", table.time, end, parameters)
-    return Integral(facets, table.of, float(constant(f"{key}.factor", table.factor, parameters)), expected, time)
+    return Integral(facets, of, float(constant(f"{key}.factor", table.factor, parameters)), expected, time)
 
 
 def _probe(

@@ -78,7 +78,7 @@ def in_schema_case(value: Any, kind: Any = CaseFile, path: str = "") -> Any:
         return {name: in_schema_case(item, get_args(kind)[1], f"{path}.{name}") for name, item in value.items()}
     if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, BaseModel):
         kinds = {key: field.annotation for key, field in kind.model_fields.items()}
-        table = respelt(value, kinds, path)
+        table = respelt(value, [*kinds, "periodic"] if kind is GroupTable else kinds, path)
         return {key: in_schema_case(item, kinds.get(key), f"{path}.{key}") for key, item in table.items()}
     return value
 

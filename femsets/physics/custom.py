@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from femsets.errors import InputError
-from femsets.physics.entries import Entries
+from femsets.physics.entries import Entries, spelt
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.parser import RESERVED, names_in
 from femsets.physics.problem import Equation
@@ -43,7 +43,7 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
                 continue
             if name in values:
                 raise InputError(f"{given.path}: '{name}' fixes the value, so '{key}' cannot apply. Keep one of them.")
-            if "flux" not in tables[name]:
+            if spelt("flux", tables[name]) not in tables[name]:
                 raise InputError(f"{given.path}.{key}: equation.{name} has no flux. Give it one, or remove this key.")
             fluxes[name] = given.scalar(key, uses=(*unknowns, *normal))
         return values, fluxes

@@ -203,3 +203,20 @@ def test_the_manuals_example_loads(tmp_path):
     example = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "case-file.md").read_text("utf-8"), re.DOTALL)
     (tmp_path / "example.toml").write_text(example[1], "utf-8")
     assert load_case(tmp_path / "example.toml").probes["E"].expected == 18.25
+
+
+def test_setting_steps_lifts_only_the_files_time_limit(wall):
+    wall.write_text(wall.read_text() + "\n[training]\nseconds = 9\n")
+    assert load_case(wall, ["training.seed=1"]).training.seconds == 9
+    assert load_case(wall, ["Training.Steps=3"]).training.seconds is None
+    assert load_case(wall, ["training.seconds=5", "training.steps=3"]).training.seconds == 5
+
+
+def test_letter_case_is_free_in_periodic_pairs_equations_and_integrals(tmp_path):
+    (path := tmp_path / "case.toml").write_text(
+        'mesh = { box = [[0, 0], [1, 1]], cells = [2, 2] }\nphysics.kind = "custom"\n'
+        'equation.u = { Flux = ["u_x", "u_y"], source = "-u" }\nintegral.top = { boundary = "ymax", of = "U" }\n'
+        'boundary = { xmin.Periodic = "xmax", ymin.flux_u = 1 }\n'
+    )
+    case = load_case(path)
+    assert ([pair.name for pair in case.problem.periodic], case.integrals["top"].of) == (["xmin"], "u")
