@@ -270,6 +270,17 @@ def test_a_flat_deck_that_stops_in_its_elements_is_doubted(files):
         read_mesh(files / "plate.inp")
 
 
+@pytest.mark.filterwarnings("error::femsets.errors.FemsetsWarning")
+def test_the_centre_of_an_arc_in_a_deck_from_gmsh_is_no_sign_of_a_cut(tmp_path):
+    nodes = "*NODE\n1, 0, 0\n2, 1, 0\n3, 0, 1\n4, 0.7, 0.7\n"
+    elements = "*ELEMENT, type=T3D2, ELSET=Line1\n1, 2, 4\n2, 4, 3\n*ELEMENT, type=CPS3, ELSET=Surface1\n3, 2, 4, 3\n"
+    (path := tmp_path / "arc.inp").write_text(nodes + elements)
+    assert len(read_mesh(path).cells) == 1
+    path.write_text(nodes + "5, 1, 1\n" + elements)
+    with pytest.raises(FemsetsWarning, match="may be cut short"):
+        read_mesh(path)
+
+
 def mutated(data, rng):
     words = re.split(rb"([\s,=<>\"]+)", data)
     odd = [b"", b"0", b"-1", b"2", b"1e308", b"nan", b"99999999999999999999", b"2000000000", b"1.5", b"x", b"\n", b"*"]

@@ -1,10 +1,15 @@
 """Every command here only makes the file `mark` in the test's own folder."""
 
+import json
+import subprocess
+import sys
+
 import pytest
 
 from femsets.errors import InputError
 from femsets.mesh import read_mesh
 from femsets.mesh.formats._geo_script import checked_copy
+from femsets.mesh.formats._geometry import _WORKER
 
 LINE = "Point(1) = {0, 0, 0, 1}; Point(2) = {2, 0, 0, 1}; Line(1) = {1, 2};\n"
 TOUCH = 'SystemCall "touch mark";\n'
@@ -32,7 +37,7 @@ def script(tmp_path, monkeypatch):
         ('OnelabRun("a", "touch mark");', "OnelabRun runs"),
         ('Field[1] = ExternalProcess; Field[1].CommandLine = "touch mark";', "ExternalProcess runs"),
         ('Merge "client.py";', "client.py runs"),
-        ('Save "mark.msh";', "Save writes"),
+        ('Save "mark.msh"; Merge "mark.msh";', "Save writes"),
         ('Print "mark.msh";', "Print writes"),
         ('CreateDir "mark";', "CreateDir writes"),
         ('Printf("a;%g", 1) >> "mark";', "Printf with '>' writes"),
@@ -68,7 +73,7 @@ def test_loaded_files_are_checked_too(script, text, others, culprit):
 def test_gmsh_is_given_no_command_in_a_comment_or_a_string(script, tmp_path):
     (copies := tmp_path / "copies").mkdir()
     path = script(f"// {TOUCH}a = '{TOUCH}'; Printf('Save %g', 2 > 1); Include \"part.geo\";")
-    (name,) = [name for name in checked_copy(path, copies) if "0" in name]
+    (name,) = [name for name in checked_copy(path, copies)[0] if "0" in name]
     assert not any(word in (copies / name).read_text() for word in ("System", "Save", "Printf"))
 
 
@@ -95,3 +100,22 @@ def test_only_the_flag_lets_a_command_run(script, command, tmp_path):
         assert (done.status, "--trust-geo" in done.err, (tmp_path / "mark").exists()) == (2, True, False)
     assert command("check", "case.toml", "--trust-geo").status == 0
     assert (tmp_path / "mark").exists()
+
+
+@pytest.mark.parametrize(
+    "ending", ['Mesh 1;\nSave "mark.msh"; // done', 'Save "a;b.vtk"; Save StrCat("m", ".msh"); Exit;']
+)
+def test_a_closing_save_is_left_out_with_a_note(script, tmp_path, ending):
+    mesh = read_mesh(script(LINE + 'Physical Point("Save me") = {2};\n' + ending), size=0.5)
+    assert (len(mesh.cells), list(mesh.boundaries)) == (4, ["Save me"])
+    assert "closing Save" in mesh.notes[0]
+    assert [path.name for path in tmp_path.iterdir()] == ["part.geo"]
+
+
+def test_the_worker_ends_when_nobody_waits_for_it(script, tmp_path):
+    (folder := tmp_path / "work").mkdir()
+    source = script("For i In {1:1e12}\na = i;\nEndFor\n")
+    request = {"folder": str(folder), "source": str(source), "size": None, "max_cells": 10}
+    (folder / "request.json").write_text(json.dumps(request))
+    done = subprocess.run([sys.executable, "-P", _WORKER, folder / "request.json"], input=b"", timeout=60, check=False)
+    assert (done.returncode, folder.exists()) == (1, False)

@@ -47,11 +47,22 @@ def read_abaqus(path: Path) -> RawMesh:
         for keyword in body:
             model.add_group(scope, keyword)
     raw = model.raw()
-    if keywords[-1].name == "ELEMENT" and not used_nodes(len(raw.points), raw.blocks).all():
+    if keywords[-1].name == "ELEMENT" and _has_spare_nodes(raw, keywords[-1]):
         doubt_ending(text, "it ends in elements while some nodes have none")
     elif keywords[-1].name in ("NSET", "ELSET", "SURFACE") and not keywords[-1].data.strip():
         doubt_ending(text, f"it ends in an empty *{keywords[-1].name}")
     return raw
+
+
+def _has_spare_nodes(raw: RawMesh, last: Keyword) -> bool:
+    """Whether some node has no element, as in a file that is cut short.
+
+    Gmsh lists the geometry's points before the nodes inside its curves, and the centre of an arc never has an element.
+    """
+    first = 0
+    if re.fullmatch(r"(Line|Surface|Volume)\d+", last.parameters.get("ELSET", "")):
+        first = min((b.nodes[1:, 0].min() for b in raw.blocks if b.dim == 1 and len(b.nodes) > 1), default=0)
+    return not used_nodes(len(raw.points), raw.blocks)[max(first, 0) :].all()
 
 
 def _scopes(keywords: list[Keyword]) -> dict[str, tuple[Keyword | None, list[Keyword]]]:

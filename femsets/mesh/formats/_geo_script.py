@@ -37,23 +37,27 @@ _TOKEN = re.compile(
     | (?P<word>[A-Za-z_][A-Za-z0-9_]*) (?P<dot>(?=\s*\.))?""",
     re.VERBOSE,
 )
+_CLOSING_SAVES = re.compile(rf"""\b(?:Save\b (?:{_STRING}|[^;"'])*+ ;\s*){{1,20}} (?:Exit\s*;\s*)? \Z""", re.VERBOSE)
 _MAX_FILES = 1000
 
 
-def checked_copy(script: Path, folder: Path) -> dict[str, Path]:
-    """Copy `script` and what it loads into `folder`. Returns the original of each copy by name, the script first."""
+def checked_copy(script: Path, folder: Path) -> tuple[dict[str, Path], list[str]]:
+    """Copy `script` and what it loads into `folder`.
+
+    Returns the original of each copy by name, the script first, and notes on what was left out.
+    """
     copier = _Copier(folder)
     copier.add("Merge", script.absolute())
     while copier.scripts:
         source, name = copier.scripts.popleft()
         try:
-            (folder / name).write_text(copier.rewritten(source), encoding="latin-1", newline="")
+            (folder / name).write_text(copier.rewritten(source, name), encoding="latin-1", newline="")
         except InputError as error:
             place = "" if source == script.absolute() else f"{source}, "
             raise InputError(
                 f"{place}{error} Remove it, or if you trust the file, pass --trust-geo (trust_geo=True in Python)."
             ) from None
-    return copier.originals
+    return copier.originals, copier.notes
 
 
 @dataclass
@@ -62,6 +66,7 @@ class _Copier:
     originals: dict[str, Path] = field(default_factory=dict)
     names: dict[tuple[str, Path], str] = field(default_factory=dict)
     scripts: deque[tuple[Path, str]] = field(default_factory=deque)
+    notes: list[str] = field(default_factory=list)
 
     def add(self, command: str, source: Path) -> str:
         """The name of the copy of a file that `command` loads. A missing file is left for Gmsh to report."""
@@ -85,12 +90,16 @@ class _Copier:
                 self.scripts.append((source, name))
         return self.names[key]
 
-    def rewritten(self, source: Path) -> str:
+    def rewritten(self, source: Path, name: str) -> str:
         """The script's text for Gmsh, line for line."""
         text = source.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
         if "\0" in text:
             raise InputError("it holds NUL bytes, as UTF-16 text does, and only UTF-8 can be checked.")
         text = _COMMENT.sub(lambda found: found["string"] or _blank(found[0]), text)
+        # Anywhere else, a later command could load the saved file, and would get a stale one.
+        if name == next(iter(self.originals)) and (saves := _CLOSING_SAVES.search(text)):
+            text = text[: saves.start()]
+            self.notes.append("Left out the script's closing Save, so no file is written.")
         # The mesh that a last command makes would be made before its size could be checked or set.
         text = re.sub(r"(?<=;)\s*Mesh\s+[123]\s*;\s*\Z", "\n", text)
 

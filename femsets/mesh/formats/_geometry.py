@@ -32,14 +32,15 @@ def mesh_geometry(path: Path, size: float | None, trust_geo: bool) -> RawMesh:
         folder = Path(temporary)
         if path.suffix.lower() != ".geo":
             return _mesh_cad(path, size, folder)
-        originals = {} if trust_geo else checked_copy(path, folder)
+        originals, notes = ({}, []) if trust_geo else checked_copy(path, folder)
         source = folder / next(iter(originals)) if originals else path.absolute()
         try:
-            return _run(folder, Path.cwd() if trust_geo else folder, source=str(source), size=size)[0]
+            raw = _run(folder, Path.cwd() if trust_geo else folder, source=str(source), size=size)[0]
         except InputError as error:
             message = str(error).replace(f"{folder}{os.sep}", "")
             copies = r"copy-\d+\.\w+(\.opt)*"
             raise InputError(re.sub(copies, lambda copy: str(originals.get(copy[0], copy[0])), message)) from None
+        return replace(raw, notes=(*notes, *raw.notes))
 
 
 def _mesh_cad(path: Path, size: float | None, folder: Path) -> RawMesh:
@@ -76,10 +77,13 @@ def _with_names(block: Block, names: dict[str, list[str]]) -> Block:
 
 def _run(folder: Path, directory: Path, **request: Any) -> tuple[RawMesh, dict[str, Any]]:
     """The mesh and the answer that the worker leaves in `folder`, when it is run in `directory`."""
+    (folder / "request.json").write_text(json.dumps({"folder": str(folder), "max_cells": MAX_CELLS, **request}))
+    # The worker ends when this pipe closes, which the system does even if this process is killed.
+    watched, held = os.pipe()
     try:
         finished = subprocess.run(
-            [sys.executable, "-P", str(_WORKER)],
-            input=json.dumps({"folder": str(folder), "max_cells": MAX_CELLS, **request}).encode(),
+            [sys.executable, "-P", str(_WORKER), str(folder / "request.json")],
+            stdin=watched,
             capture_output=True,
             cwd=directory,
             timeout=MAX_SECONDS,
@@ -90,6 +94,9 @@ def _run(folder: Path, directory: Path, **request: Any) -> tuple[RawMesh, dict[s
             f"Gmsh did not finish within the limit of {MAX_SECONDS:g} s. "
             "Use a larger size, or mesh it in Gmsh and give the .msh file."
         ) from None
+    finally:
+        os.close(watched)
+        os.close(held)
     if not (folder / "answer.json").exists():
         last_words = finished.stderr.decode(errors="replace").strip().splitlines()[-1:]
         raise InputError(

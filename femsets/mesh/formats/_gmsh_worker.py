@@ -1,11 +1,14 @@
-"""The script that runs Gmsh. It reads a `Request` as JSON on standard input, and writes mesh.msh and answer.json."""
+"""The script that runs Gmsh. Its argument is a JSON file with a `Request`. It writes mesh.msh and answer.json."""
 
 import json
+import os
+import shutil
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import ceil, dist, inf, prod
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 CELLS_PER_CIRCLE = 12
@@ -46,6 +49,7 @@ def main(request: Request) -> dict[str, Any]:
             "error": f"Gmsh cannot load a system library ({error}). "
             f"On Debian or Ubuntu, install them with: sudo apt-get install {APT_PACKAGES}"
         }
+    _end_with_parent(request.folder)
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", CELLS_PER_CIRCLE)
@@ -61,6 +65,20 @@ def main(request: Request) -> dict[str, Any]:
         cause = errors[0] if errors else error
         return {"error": f"Gmsh cannot mesh it: {cause}. Correct the geometry, or try another size."}
     return answer
+
+
+def _end_with_parent(folder: str) -> None:
+    """Remove the temporary folder and stop once standard input closes, for then nobody waits for the mesh."""
+    pipe = os.dup(0)
+    # A script that asks for input must not wait on the pipe.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()
 
 
 def _mesh_script(gmsh: Any, request: Request) -> dict[str, Any]:
@@ -306,5 +324,5 @@ def _write(gmsh: Any, output: str) -> None:
 
 
 if __name__ == "__main__":
-    asked = Request(**json.load(sys.stdin))
+    asked = Request(**json.loads(Path(sys.argv[1]).read_bytes()))
     Path(asked.folder, "answer.json").write_text(json.dumps(main(asked)), encoding="utf-8")
