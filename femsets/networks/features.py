@@ -94,9 +94,9 @@ class Features(nn.Module):
         self.dim = shape.dim
         self.regions = shape.regions if shape.regions > 1 else 0
         self.onsets = _ONSETS if shape.coordinates > shape.dim else ()
-        self.size = (
-            shape.inputs + len(self.onsets) + shape.fronts + shape.waves + shape.bumps + self.regions * (1 + shape.dim)
-        )
+        self.shared = shape.inputs + len(self.onsets) + shape.fronts + shape.waves + shape.bumps
+        """How many features come before those of single materials."""
+        self.size = self.shared + self.regions * (1 + shape.dim)
         self.waves = Linear(shape.inputs, shape.waves, generator)
         with torch.no_grad():
             self.waves.weight.copy_(start.waves)

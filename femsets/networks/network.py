@@ -29,13 +29,13 @@ class Network(nn.Module):
             self.body = PINNsFormer(inputs, shape, partial(linear, gain=0.5), width, [width])
         else:
             self.body = (QRes if shape.model == "qres" else Pointwise)(inputs, shape, linear)
-        self.head = Head(inputs + width, shape, start, generator)
+        self.head = Head(self.features.shared + width, shape, start, generator)
         self.singularities = Singularities(shape, start, generator) if shape.wedges else None
 
     def forward(self, sets: Sets, tape: Tape) -> Tensor:
         features = self.features(sets, tape)
         hidden = self.body(features, self.features, sets, tape)
-        outputs = self.head(torch.cat([features, hidden]), sets, tape)
+        outputs = self.head(torch.cat([features[: self.features.shared], hidden]), sets, tape)
         if self.singularities:
             outputs = outputs + self.singularities(seed(sets.inputs, tape.orders), hidden, sets, tape)
         return outputs

@@ -5,7 +5,7 @@ import sympy
 from sympy import Expr
 
 from femsets.mesh import cell_quadrature, facet_quadrature
-from femsets.physics import AXES, evaluate, gradient, symbol
+from femsets.physics import AXES, evaluate, symbol
 from femsets.training.coefficients import Coefficients
 
 
@@ -14,8 +14,6 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     rng = np.random.default_rng(0)
     axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.end else "")]
-    at_rest: dict[Expr, float] = dict(zip(map(symbol, problem.unknowns), coefficients.level, strict=True))
-    at_rest |= {slope: 0 for unknown in problem.unknowns for slope in gradient(unknown, mesh.dim)}
 
     def some(entities: np.ndarray) -> np.ndarray:
         return rng.choice(entities, 500)
@@ -28,12 +26,12 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
         terms = [*condition.values.values(), *condition.fluxes.values()]
         data.append((facet_quadrature(mesh, some(condition.facets), 3), terms))
 
-    found = np.zeros(len(axes))
+    found, flat = np.zeros(len(axes)), np.zeros((len(problem.unknowns), mesh.dim))
     for points, terms in data:
         times = rng.random(len(points.sites)) * (problem.end or 0)
-        state = problem.state(points.sites.points, time=times, normals=points.normals)
+        state = problem.state(points.sites.points, coefficients.level, flat, times, points.normals)
         for term in terms:
-            found = np.maximum(found, [_oscillation(term.subs(at_rest), axis, state) for axis in axes])
+            found = np.maximum(found, [_oscillation(term, axis, state) for axis in axes])
 
     for index in range(len(problem.unknowns)):
         found = np.maximum(found, _own_waves(coefficients, index, float(np.linalg.norm(found[: mesh.dim]))))

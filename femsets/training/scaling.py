@@ -32,9 +32,14 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     held = np.array([any(unknown in c.values for c in problem.conditions) for unknown in problem.unknowns])
 
     rough = replace(resolution, modes=min(resolution.modes, 16), duration=problem.end)
-    for _ in range(1 if problem.linear else 4):
-        loads = [-load - _residual(problem, rules, space, base, time) for time in _times(problem)]
-        groups = find_modes(coefficients, space, rough)
+    for _ in range(1 if problem.linear and len(unknown_groups(problem)) == 1 else 4):
+        groups, loads = find_modes(coefficients, space, rough), []
+        # One unknown can be another's only load, so each group feels the others at a typical value.
+        typical = coefficients.level + coefficients.spread / 2
+        for modes in groups:
+            own = [k in modes.members or name in problem.multipliers for k, name in enumerate(problem.unknowns)]
+            state = np.where(own, base, typical)
+            loads.append([-load - _residual(problem, rules, space, state, time) for time in _times(problem)])
         coefficients, energies = _estimate(coefficients, space, groups, loads, base, given)
         # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
         base = np.where(held | bool(problem.end), base, coefficients.level)
@@ -45,23 +50,23 @@ def _estimate(
     earlier: Coefficients,
     space: Space,
     groups: list[Modes],
-    loads: list[np.ndarray],
+    loads: list[list[np.ndarray]],
     base: np.ndarray,
     given: np.ndarray,
 ) -> tuple[Coefficients, np.ndarray]:
-    """Levels, spreads and energies from the state `base`, the loads on it and the spread of the `given` values."""
+    """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `given` values."""
     problem, mesh = earlier.problem, earlier.problem.mesh
     means, shares = hats(mesh, cell_quadrature(mesh, 1).sites), mesh.measures / mesh.measure
     # The energy of a smooth field of unit spread.
     unit = earlier.stiffness(earlier.length / 2, problem.end) @ mesh.measures
     level, spread, energies = base.copy(), np.ones(len(base)), np.ones(len(base))
-    for modes in groups:
+    for modes, in_time in zip(groups, loads, strict=True):
         members, first = modes.members, modes.members[0]
         if problem.unknowns[first] in problem.multipliers:
             energies[members] = energies[groups[0].members[0]]
             spread[members] = np.sqrt(energies[first] / unit[first])
             continue
-        amplitudes = max((modes.amplitudes(load) for load in loads), key=np.linalg.norm)
+        amplitudes = max((modes.amplitudes(load) for load in in_time), key=np.linalg.norm)
         response = np.zeros(space.starts[-1])
         response[modes.rows] = modes.vectors @ amplitudes
         fields = np.array([means @ (space.bases[k] @ response[space.span(k)]) for k in members])

@@ -104,3 +104,28 @@ def test_an_enclosed_flows_pressure_has_zero_mean_at_every_time(case_from):
     for time in (0.3, 1.0):
         pressure = field(points.sites, np.full(len(points.sites), time))[0][:, 2]
         assert abs(points.weights @ pressure) < 1e-3 * pressure.std()
+
+
+def test_an_unknown_that_only_another_drives_is_scaled_by_it(case_from, loss_of):
+    case = case_from("""
+        mesh = { box = [[0], [1]], cells = [20] }
+        physics.kind = "custom"
+        equation.a = { flux = ["a_x"], source = 8e3 }
+        equation.b = { flux = ["1e9 * b_x"], source = "a" }
+        boundary.xmin = { a = 0, b = 0 }
+        boundary.xmax = { a = 0, b = 0 }
+        """)
+    # The true deviations are 298 and 3.2e-8.
+    assert loss_of(case).field.units.spread == pytest.approx([298, 3.2e-8], rel=0.3)
+
+
+def test_a_domain_with_no_boundary_trains(case_from):
+    case = case_from("""
+        mesh = { box = [[0, 0], [1, 1]], cells = [6, 6] }
+        physics = { kind = "poisson", reaction = 10, source = "(10 + 8*pi^2) * sin(2*pi*x) * cos(2*pi*y)" }
+        boundary.xmin.periodic = "xmax"
+        boundary.ymin.periodic = "ymax"
+        network.width = 4
+        training.steps = 20
+        """)
+    assert error(case, trained(case).field) < 1e-2
