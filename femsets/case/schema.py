@@ -101,6 +101,7 @@ def validate(document: Mapping[str, Any]) -> CaseFile:
         raise InputError(f"{key}: missing. {fix}.")
     if fault["type"] in ("model_type", "dict_type"):
         form = f"{parents[0]}.NAME" if parents else key
+        form += ".NAME" * (key in ("equation", "region", "boundary", "probe", "integral"))
         raise InputError(f"{key}: expected a table, but found {fault['input']!r}. Put its keys under [{form}].")
     raise InputError(f"{key}: {fault['msg'].removeprefix('Input ')}, but is {fault['input']!r}.")
 

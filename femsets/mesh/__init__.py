@@ -11,6 +11,7 @@ from femsets.mesh.rules import simplex_rule
 from femsets.mesh.simplex import EDGES
 from femsets.mesh.sites import Sites
 from femsets.mesh.storage import load_mesh, save_mesh
+from femsets.mesh.validity import format_point
 from femsets.mesh.writing import write_mesh
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "cell_quadrature",
     "facet_points",
     "facet_quadrature",
+    "format_point",
     "load_mesh",
     "read_mesh",
     "save_mesh",

@@ -7,7 +7,7 @@ import numpy as np
 from femsets.errors import FemsetsWarning
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.simplex import ENTITIES, chunks
-from femsets.mesh.validity import format_place
+from femsets.mesh.validity import format_point
 
 TOUCHING = 1e-4
 """In barycentric coordinates, which keeps the two faces of a thin layer apart."""
@@ -27,7 +27,7 @@ def warn_of_seams(mesh: Mesh, crossed: np.ndarray) -> None:
     ):
         if len(places):
             warnings.warn(
-                f"The mesh has {fault}: {len(places):,}, the first near {format_place(places[0])}. Nothing passes "
+                f"The mesh has {fault}: {len(places):,}, the first near {format_point(places[0])}. Nothing passes "
                 f"between the cells there. Unless that is meant, as in a crack, {fix}.",
                 FemsetsWarning,
                 4,

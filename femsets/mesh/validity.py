@@ -1,5 +1,7 @@
 """Refusal of cells that no solver can use."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from femsets.errors import InputError
@@ -40,8 +42,8 @@ def refuse(places: np.ndarray, fault: str, fix: str) -> None:
     """Raise InputError if there are any faulty cells, given by a point (n, d) in each."""
     if len(places):
         count = "1 cell is" if len(places) == 1 else f"{len(places)} cells are"
-        raise InputError(f"{count} {fault}, the first near {format_place(places[0])}. {fix}")
+        raise InputError(f"{count} {fault}, the first near {format_point(places[0])}. {fix}")
 
 
-def format_place(point: np.ndarray) -> str:
-    return f"({', '.join(f'{value:.6g}' for value in point)})"
+def format_point(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{coordinate:g}' for coordinate in point)})"

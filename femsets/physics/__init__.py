@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from femsets.errors import InputError, suggest
+from femsets.mesh import format_point
 from femsets.physics.custom import custom
 from femsets.physics.elasticity import elasticity
-from femsets.physics.entries import Entries, format_point, respelt, spelt, values_at
+from femsets.physics.entries import Entries, respelt, spelt, values_at
 from femsets.physics.evaluation import evaluate
 from femsets.physics.flow import flow
 from femsets.physics.heat import heat

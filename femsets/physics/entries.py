@@ -10,6 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.errors import InputError, suggest
+from femsets.mesh import format_point
 from femsets.physics.evaluation import evaluate
 from femsets.physics.parser import parse
 from femsets.physics.symbols import AXES, symbol
@@ -47,10 +48,6 @@ def respelt(table: Mapping[str, Any], known: Iterable[str], path: str) -> dict[s
         if (earlier := written.setdefault(spelt(key, known), key)) != key:
             raise InputError(f"{path}.{key}: given twice, also as '{earlier}'. Keep one.".removeprefix("."))
     return {key: table[original] for key, original in written.items()}
-
-
-def format_point(point: Iterable[float]) -> str:
-    return f"({', '.join(f'{coordinate:g}' for coordinate in point)})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,11 @@ On a boundary either T is given, or the heat that enters per unit area is
     k ∂T/∂n = heat_flux + h (T_ambient − T) + ε σ (T_ambient⁴ − T⁴).
 """
 
-from femsets.physics.entries import FRACTION, NOT_NEGATIVE, POSITIVE, Entries, Range
+from femsets.errors import InputError
+from femsets.physics.entries import FRACTION, NOT_NEGATIVE, POSITIVE, Entries, Range, values_at
 from femsets.physics.kind import Expressions, Physics
-from femsets.physics.problem import Equation
+from femsets.physics.periodic import facet_centres
+from femsets.physics.problem import Equation, Problem
 from femsets.physics.symbols import AXES, ZERO, gradient, symbol
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W / (m² K⁴)
@@ -62,4 +64,24 @@ def heat(dim: int) -> Physics:
             "radiation = { emissivity = 0.8, ambient = 293 }  # needs SI units and kelvin throughout",
         ),
         outflows={"heat_flow": name},
+        finish=_require_kelvin,
     )
+
+
+def _require_kelvin(problem: Problem) -> Problem:
+    """Refuses a negative temperature in a case with radiation, where T⁴ would hide that it is in Celsius."""
+    mesh, (name,) = problem.mesh, problem.unknowns
+    if any(flux.has(symbol(name) ** 4) for c in problem.conditions for flux in c.fluxes.values()):
+        given = [
+            (f"boundary.{c.name}", c.values[name], facet_centres(mesh, c.facets))
+            for c in problem.conditions
+            if c.values
+        ]
+        given += [("initial", value, mesh.centroids) for value in problem.initial.values()]
+        for key, value, points in given:
+            if (least := values_at(value, points).min()) < 0:
+                raise InputError(
+                    f"{key}.{name}: is {least:g}, and radiation needs every temperature in kelvin. "
+                    "Add 273.15 to each that is in Celsius."
+                )
+    return problem

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from femsets.errors import InputError
-from femsets.mesh import Mesh, facet_points
-from femsets.physics.entries import format_point
+from femsets.mesh import Mesh, facet_points, format_point
 
 _SLACK = 1e-3  # of the smallest cell on the boundary; covers coordinates written with few digits
 _FIX = (

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from sympy import Expr
 
-from femsets.physics.entries import format_point
+from femsets.mesh import format_point
 from femsets.physics.evaluation import Array, evaluate
 from femsets.physics.symbols import AXES, ZERO, Select, gradient, symbol
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from femsets.errors import InputError
-from femsets.physics.entries import format_point
+from femsets.mesh import format_point
 from femsets.physics.periodic import facet_centres
 from femsets.physics.problem import Problem
 from femsets.physics.symbols import AXES

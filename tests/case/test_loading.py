@@ -220,3 +220,13 @@ def test_letter_case_is_free_in_periodic_pairs_equations_and_integrals(tmp_path)
     )
     case = load_case(path)
     assert ([pair.name for pair in case.problem.periodic], case.integrals["top"].of) == (["xmin"], "u")
+
+
+def test_radiation_refuses_a_temperature_that_cannot_be_in_kelvin(tmp_path):
+    (path := tmp_path / "case.toml").write_text(
+        'mesh = { box = [[0], [1]], cells = [2] }\nphysics = { kind = "heat", conductivity = 1 }\n'
+        "boundary = { xmin.temperature = -5, xmax.radiation = { emissivity = 1, ambient = 20 } }\n"
+    )
+    with pytest.raises(InputError, match=r"boundary.xmin.temperature: is -5, .*kelvin"):
+        load_case(path)
+    assert load_case(path, ["boundary.xmin.temperature=268"]).problem.start == (268,)
