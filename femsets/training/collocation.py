@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import torch
 from numpy.random import Generator
 
+from femsets.physics import gradient
 from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
 from femsets.training.field import NetworkField
 from femsets.training.rows import PointRows, Points
@@ -35,6 +37,14 @@ class Collocation:
     """Whether the equation's points are each other's companions, rather than each having its own."""
 
     @cached_property
+    def _grading(self) -> float:
+        """Times are uniform draws to this power. Diffusion changes fastest at the start, and is sampled most there."""
+        equations = [equation for material in self.field.problem.materials for equation in material.equations]
+        slopes = [gradient(name, self.field.shape.dim) for name in self.field.problem.unknowns]
+        diffuses = any(e.order == 1 and any(flux.has(*chain(*slopes)) for flux in e.flux) for e in equations)
+        return 2 if diffuses and self.field.problem.end and self.sampler == "element" else 1
+
+    @cached_property
     def counts(self) -> list[int]:
         """Points for each term. Small regions and boundaries get more than their share of entities."""
         counts = []
@@ -56,6 +66,9 @@ class Collocation:
         """The term's rows at these points, as seen from each of its sides."""
         field, first = self.field, samples[0]
         end = field.problem.end
+        if term.place != "initial":
+            power, moments = self._grading, first.moments
+            first = replace(first, moments=moments**power, weights=first.weights * power * moments ** (power - 1))
         extras = first.moments[:, None] * end * (term.place != "initial") if end else np.zeros((len(first.sites), 0))
         sides = [
             Points.at(field, formulas, sample.sites, sample.normals, extras, rng)
