@@ -100,6 +100,11 @@ def _panels(grid: pv.UnstructuredGrid, group: str) -> list[Panel]:
     values = np.concatenate([grid.point_data[array] for array in arrays.values()])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    if group == "von_mises" and values.size:
+        # Stress is unbounded at a sharp corner, and that one point would take the whole scale.
+        ceiling = 2 * float(np.nanquantile(grid.point_data[[*arrays.values()][-1]], 0.97))
+        if low < ceiling < high:
+            high, label = ceiling, f"{label} (peaks at {high:.3g})"
     if high - low <= 1e-9 * abs(high):  # A constant: do not spread its round-off over the scale.
         low, high = low - (0.01 * abs(low) or 1), high + (0.01 * abs(high) or 1)
     panels = [Panel(title, array, Scale(label, "viridis", (low, high))) for title, array in arrays.items()]
