@@ -29,7 +29,7 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     for members in unknown_groups(problem):
         given[members] = 0.3 * (high - low)[members].max()
     coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
-    held = np.array([any(unknown in c.values for c in problem.conditions) for unknown in problem.unknowns])
+    held = np.array([len(problem.fixed_facets(unknown)) > 0 for unknown in problem.unknowns])
 
     rough = replace(resolution, modes=min(resolution.modes, 16), duration=problem.end)
     for _ in range(1 if problem.linear and len(unknown_groups(problem)) == 1 else 4):
@@ -81,12 +81,9 @@ def _estimate(
         # A field that is constant to round-off still needs a scale.
         spread[members] = max(np.sqrt(variance + given[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
         # A uniform rise against a convective boundary stores energy that says nothing about the spread.
-        stored = (
-            min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first]) + given[first] ** 2 * unit[first]
-        )
-        energies[members] = (
-            stored if stored > 1e-12 * spread[first] ** 2 * unit[first] else spread[first] ** 2 * unit[first]
-        )
+        loaded = min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first])
+        stored, smooth = loaded + given[first] ** 2 * unit[first], spread[first] ** 2 * unit[first]
+        energies[members] = stored if stored > 1e-12 * smooth else smooth
     return Coefficients(problem, level, spread), energies
 
 
@@ -95,7 +92,7 @@ def _times(problem: Problem) -> np.ndarray:
 
 
 def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest value given for each unknown, or twice its `start` where none is."""
+    """The least and greatest value given for each unknown, or its `start` for both where none is."""
     found: dict[str, list[np.ndarray]] = {unknown: [] for unknown in problem.unknowns}
     for condition in problem.conditions:
         if condition.values:

@@ -63,9 +63,7 @@ def build_space(problem: Problem) -> Space:
 def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:
     held = np.zeros(len(problem.mesh.points), dtype=bool)
     held[problem.mesh.facets[problem.periodic_facets]] = True
-    for condition in problem.conditions:
-        if unknown in condition.values:
-            held[problem.mesh.facets[condition.facets]] = True
+    held[problem.mesh.facets[problem.fixed_facets(unknown)]] = True
     return held
 
 
