@@ -11,11 +11,12 @@ from femsets.physics.evaluation import evaluate
 from femsets.physics.flow import flow
 from femsets.physics.heat import heat
 from femsets.physics.kind import Physics
+from femsets.physics.measurements import Measurements
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
-from femsets.physics.problem import Condition, Equation, Field, Material, Problem
-from femsets.physics.symbols import AXES, gradient, symbol
+from femsets.physics.problem import Condition, Equation, Field, IntegralTerm, Material, Problem
+from femsets.physics.symbols import ALONG, AXES, gradient, symbol
 
 # The values of `physics.kind` besides "custom". Each function takes the number of dimensions.
 KINDS: Mapping[str, Callable[[int], Physics]] = {
@@ -39,6 +40,7 @@ def physics_of(kind: str, dim: int, equations: Mapping[str, Mapping[str, object]
 
 
 __all__ = [
+    "ALONG",
     "AXES",
     "KINDS",
     "RESERVED",
@@ -46,7 +48,9 @@ __all__ = [
     "Entries",
     "Equation",
     "Field",
+    "IntegralTerm",
     "Material",
+    "Measurements",
     "Periodic",
     "Physics",
     "Problem",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -19,7 +19,20 @@ from femsets.physics.symbols import AXES, ZERO, Select, gradient, symbol
 
 if TYPE_CHECKING:
     from femsets.mesh import Mesh, Sites
+    from femsets.physics.measurements import Measurements
     from femsets.physics.periodic import Periodic
+
+
+@dataclass(frozen=True)
+class IntegralTerm:
+    """∫ integrand ds from `lower` to `upper`, on a 1D mesh.
+
+    The integrand is in x, t, the position `ALONG` (s), and the unknowns' values at s. The limits are in x and t.
+    """
+
+    integrand: Expr
+    lower: Expr
+    upper: Expr
 
 
 @dataclass(frozen=True)
@@ -27,12 +40,14 @@ class Equation:
     """acceleration·u_tt + rate·u_t − div flux = source, for one unknown u.
 
     `flux` has one entry per axis. It and `source` are in x, t, all unknowns, their gradients and free parameters.
+    Each of `integrals` adds to the source.
     """
 
     flux: tuple[Expr, ...]
     source: Expr
     rate: Expr = ZERO
     acceleration: Expr = ZERO
+    integrals: tuple[IntegralTerm, ...] = ()
 
     @property
     def order(self) -> int:
@@ -55,7 +70,7 @@ class Condition:
     """What is given on facets (k,), by unknown: its value, or its flux·n with n pointing outward.
 
     A flux may depend on the normal (n_x, ...) and the unknowns' values. On interior facets it is a surface source:
-    the sum of flux·n over both sides.
+    the sum of flux·n over both sides. Where `open`, nothing is given, not even zero flux: the measurements fill it in.
     """
 
     name: str
@@ -63,6 +78,7 @@ class Condition:
     values: Mapping[str, Expr] = field(default_factory=dict)
     fluxes: Mapping[str, Expr] = field(default_factory=dict)
     description: str = ""
+    open: bool = False
 
 
 class Field(Protocol):
@@ -83,6 +99,8 @@ class Problem:
     left free in the expressions. `end` is the final time, or None when steady. The facets of `periodic` pairs are in
     no condition. `floating` lists the multipliers that are fixed only up to a constant, and so are given zero mean.
     `initial` holds the state at t = 0: by unknown, and as NAME_t the speed of one whose equation has an acceleration.
+    An entry that it lacks is left for `data` to fill in. Of the `parameters`, those in `inferred` are to be found from
+    `data`, and those in `ranges` are inputs of the network between a low and a high value.
     """
 
     mesh: Mesh
@@ -96,6 +114,18 @@ class Problem:
     periodic: tuple[Periodic, ...] = ()
     floating: tuple[str, ...] = ()
     initial: Mapping[str, Expr] = field(default_factory=dict)
+    data: tuple[Measurements, ...] = ()
+    inferred: tuple[str, ...] = ()
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def at(self, values: Mapping[str, float]) -> Problem:
+        """The same problem with other values for some of its free parameters."""
+        return replace(self, parameters={**self.parameters, **values})
+
+    @cached_property
+    def open_facets(self) -> np.ndarray:
+        """The facets on which nothing is known."""
+        return np.concatenate([np.empty(0, dtype=int), *(c.facets for c in self.conditions if c.open)])
 
     @cached_property
     def vectors(self) -> tuple[str, ...]:

@@ -4,6 +4,8 @@ import sympy
 from sympy import Expr
 
 AXES = "xyz"
+ALONG = "x'"
+"""The position that an integral term runs over. No name that a user can type has a prime."""
 ZERO = sympy.S.Zero
 ONE = sympy.S.One
 
