@@ -46,6 +46,7 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
         for other, equation in zip(problem.unknowns, material.equations, strict=True):
             in_flux = other != unknown and any(part.has(level) for part in equation.flux)
             held[material.cells] |= _responds(equation.source, level, mesh.centroids[material.cells])
+            held |= any(term.integrand.has(level) for term in equation.integrals)
             if in_flux and unknown not in problem.multipliers:
                 held[material.cells] = True
             elif in_flux:

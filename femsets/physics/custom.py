@@ -1,5 +1,6 @@
 """Equations typed in the case file, one per unknown: acceleration·u_tt + rate·u_t − div flux = source.
 
+On a 1D mesh, integral terms may add to the source.
 On a boundary each unknown NAME has either its value `NAME` or its flux·n `flux_NAME`, with n pointing outward.
 """
 
@@ -8,12 +9,13 @@ from dataclasses import replace
 
 from femsets.errors import InputError
 from femsets.physics.entries import Entries, spelt
+from femsets.physics.kernels import integral_terms, require_interval
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.parser import RESERVED, names_in
-from femsets.physics.problem import Equation
+from femsets.physics.problem import Equation, Problem
 from femsets.physics.symbols import AXES, symbol
 
-KEYS = ("acceleration", "rate", "flux", "source")
+KEYS = ("acceleration", "rate", "flux", "source", "integral")
 
 
 def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
@@ -29,9 +31,10 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
         terms = replace(given, path=f"equation.{name}", table=tables[name], fallback=None).only(KEYS)
         flux, source = terms.vector("flux", dim, 0, uses=state), terms.scalar("source", 0, uses=state)
         rate, acceleration = (terms.scalar(key, 0, uses=state) for key in ("rate", "acceleration"))
-        if not any(term.has(*map(symbol, state)) for term in (*flux, source)) and rate == acceleration == 0:
+        stated = Equation(flux, source, rate, acceleration, integral_terms(terms, name, unknowns))
+        if not any(term.has(*map(symbol, state)) for term in (*flux, *stated.loads)) and rate == acceleration == 0:
             raise InputError(f"equation.{name}: no unknown appears in it. Give it a flux, or a source that has one.")
-        return Equation(flux, source, rate, acceleration)
+        return stated
 
     def material(given: Entries) -> tuple[tuple[Equation, ...], Expressions]:
         return tuple(equation(name, given) for name in unknowns), {name: symbol(name) for name in unknowns}
@@ -66,7 +69,13 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
         ),
         sample_conditions=(f"{unknowns[0]} = 0", f"flux_{unknowns[0]} = 1  # flux . n, with n pointing outward"),
         reserved=(*state, *normal),
+        finish=_finish,
     )
+
+
+def _finish(problem: Problem) -> Problem:
+    require_interval(problem)
+    return problem
 
 
 def _require_distinct(unknowns: Iterable[str]) -> None:

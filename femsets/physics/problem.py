@@ -54,6 +54,11 @@ class Equation:
         """That of the highest time derivative."""
         return 2 if self.acceleration != 0 else int(self.rate != 0)
 
+    @property
+    def loads(self) -> tuple[Expr, ...]:
+        """The source and the integrands."""
+        return self.source, *(term.integrand for term in self.integrals)
+
 
 @dataclass(frozen=True, eq=False)
 class Material:
@@ -170,13 +175,19 @@ class Problem:
 
         def constrains(unknown: str, equation: Equation) -> bool:
             terms = (*equation.flux, equation.rate, equation.acceleration)
-            return all(term == 0 for term in terms) and not _symbols(equation.source) & self._symbols_of(unknown)
+            own = any(_symbols(load) & self._symbols_of(unknown) for load in equation.loads)
+            return all(term == 0 for term in terms) and not own
 
         return tuple(
             unknown
             for index, unknown in enumerate(self.unknowns)
             if all(constrains(unknown, material.equations[index]) for material in self.materials)
         )
+
+    @cached_property
+    def has_integrals(self) -> bool:
+        """Whether any equation has an integral term, which couples every cell to every other."""
+        return any(equation.integrals for material in self.materials for equation in material.equations)
 
     @cached_property
     def orders(self) -> dict[str, int]:
@@ -191,7 +202,7 @@ class Problem:
         """Whether every equation and condition is affine in the unknowns and their derivatives."""
         state = set().union(*map(self._symbols_of, self.unknowns))
         equations = [equation for material in self.materials for equation in material.equations]
-        terms = [term for equation in equations for term in (*equation.flux, equation.source)]
+        terms = [term for equation in equations for term in (*equation.flux, *equation.loads)]
         terms += [flux for condition in self.conditions for flux in condition.fluxes.values()]
         factors = [factor for equation in equations for factor in (equation.rate, equation.acceleration)]
         for term in terms:
