@@ -60,7 +60,8 @@ class PaperSetPINN(nn.Module):
         if sets.whole:
             members = sets.inputs.unflatten(1, (-1, size)).permute(2, 0, 1)
             return self._summed(members, tape.orders).permute(1, 2, 3, 0).flatten(2)
-        members = torch.cat([sets.inputs[None], sets.inputs + sets.offsets])
+        ranged = len(sets.inputs) - sets.offsets.shape[1]
+        members = torch.cat([sets.inputs[None], sets.inputs + nn.functional.pad(sets.offsets, (0, 0, 0, ranged))])
         if not tape.orders.first:
             return self.probe(self.processor(self.mixer(members.unsqueeze(2), tape), 1, tape), tape)[0]
         return self._summed(members, tape.orders)[0]

@@ -10,9 +10,10 @@ from numpy.random import Generator
 
 from femsets.physics import gradient
 from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
+from femsets.training.extras import draw_ranged
 from femsets.training.field import NetworkField
-from femsets.training.rows import PointRows, Points
-from femsets.training.strong import Density, Place, Term
+from femsets.training.rows import Place, PointRows, Points
+from femsets.training.strong import Density, Term
 
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
 """Rows in each place, for every row of the equation."""
@@ -42,7 +43,7 @@ class Collocation:
         equations = [equation for material in self.field.problem.materials for equation in material.equations]
         slopes = [gradient(name, self.field.shape.dim) for name in self.field.problem.unknowns]
         diffuses = any(e.order == 1 and any(flux.has(*chain(*slopes)) for flux in e.flux) for e in equations)
-        return 2 if diffuses and self.field.problem.end and self.sampler == "element" else 1
+        return 2 if diffuses and self.field.problem.initial and self.sampler == "element" else 1
 
     @cached_property
     def counts(self) -> list[int]:
@@ -70,6 +71,7 @@ class Collocation:
             power, moments = self._grading, first.moments
             first = replace(first, moments=moments**power, weights=first.weights * power * moments ** (power - 1))
         extras = first.moments[:, None] * end * (term.place != "initial") if end else np.zeros((len(first.sites), 0))
+        extras = np.hstack([extras, draw_ranged(field.problem, len(extras), rng)])
         sides = [
             Points.at(field, formulas, sample.sites, sample.normals, extras, rng)
             for formulas, sample in zip(term.sides, samples, strict=True)
@@ -79,10 +81,11 @@ class Collocation:
         sites = [sample.sites for sample in samples]
         densities = np.array([self.density(kind, index, sites) for kind, index in term.kinds])
         weights = np.sqrt(densities * first.weights * self.factors.get(term.place, 1))
-        return PointRows(sides, field.tensor(weights), term.place == "equation")
+        integrals = [integral.at(field, first.sites.points, extras, rng) for integral in term.integrals]
+        return PointRows(sides, field.tensor(weights), term.place, integrals)
 
     def _in_whole_sets(self, term: Term) -> bool:
-        return self.whole_sets and term.place == "equation"
+        return self.whole_sets and not self.field.problem.ranges and term.place == "equation"
 
     def _samples(self, term: Term, count: int, rng: Generator) -> list[Sample]:
         mesh, slabs = self.field.problem.mesh, self.field.units.slabs

@@ -1,7 +1,7 @@
 """A network with its scaling: the solution in physical units."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import accumulate
@@ -19,8 +19,9 @@ from femsets.errors import InputError
 from femsets.mesh import Sites, cell_quadrature
 from femsets.networks import Sets, Shape, Start, Tape, build_network
 from femsets.physics import Problem, gradient, symbol
-from femsets.sampling import space_offsets, time_offsets
+from femsets.sampling import fractions_of, space_offsets, time_offsets
 from femsets.training.formulas import Formulas
+from femsets.training.guesses import Guesses
 
 CHUNK = 2560
 """Points per forward pass: enough to amortise each call, few enough to stay in cache."""
@@ -48,10 +49,16 @@ class NetworkField:
     shape: Shape
     units: Units
     network: nn.Module
+    guesses: Guesses | None = None
+    """While training, the parameters that are being inferred."""
+
+    def at(self, values: Mapping[str, float]) -> "NetworkField":
+        """The field at these values of its free parameters."""
+        return replace(self, problem=self.problem.at(values)).with_zero_mean(self.problem.floating)
 
     @cached_property
     def parameters(self) -> list[nn.Parameter]:
-        return list(self.network.parameters())
+        return [*self.network.parameters(), *([self.guesses.weights] if self.guesses else [])]
 
     @cached_property
     def starts(self) -> dict[int, int]:
@@ -72,24 +79,33 @@ class NetworkField:
         return torch.as_tensor(np.require(array, requirements=["C", "W"]), device=self.parameters[0].device)
 
     def sets(self, sites: Sites, extras: np.ndarray, rng: Generator | None) -> Sets:
-        """The network's input at the sites. `extras (n, k)` holds the inputs after space: time comes first."""
+        """The network's input at the sites. `extras (n, k)` holds the time, if any, and the ranged parameters."""
         problem, companions = self.problem, self.shape.set_size - 1
         offsets = space_offsets(problem.mesh, sites, companions, rng)
         if problem.end:
             later = time_offsets(extras[:, 0], problem.end, self.units.slabs, companions, rng)
             offsets = np.concatenate([offsets, later[..., None]], axis=2)
         half = np.array(self.units.half)
-        inputs = (np.hstack([sites.points, extras]) - self.units.centre) / half
+        timed = int(bool(problem.end))
+        coordinates = (np.hstack([sites.points, extras[:, :timed]]) - self.units.centre) / half
+        inputs = np.hstack([coordinates, 2 * fractions_of(problem.ranges, extras[:, timed:]) - 1])
         offsets = (offsets / half[: offsets.shape[2]]).transpose(0, 2, 1)
         return Sets(self.tensor(inputs.T), self.tensor(offsets), self.tensor(problem.material_of[sites.cells]))
 
+    def known(self, points: np.ndarray, extras: np.ndarray, normals: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """The values `(n,)` of the symbols that do not come from the network."""
+        problem = self.problem
+        known = problem.state(points, time=extras[:, 0] if problem.end else None, normals=normals)
+        known |= self.guesses.values() if self.guesses else {}
+        return known | dict(zip(problem.ranges, extras[:, bool(problem.end) :].T, strict=True))
+
     def state(self, sets: Sets, formulas: Formulas, tape: Tape) -> dict[str, Tensor]:
         """The unknowns and derivatives `(n,)` that the formulas use, by symbol."""
+        state = self.guesses.per_point(tape, len(sets)) if self.guesses else {}
         if not formulas.channels:
-            return {}
+            return state
         units = self.units
         jets = self.network(sets, tape).flatten(0, 1).unbind(0)
-        state = {}
         for name, (index, channel, inputs) in formulas.channels.items():
             scale = units.spread[index] / float(np.prod([units.half[axis] for axis in inputs]))
             value = jets[index * formulas.orders.channels + channel] * scale
@@ -107,6 +123,7 @@ class NetworkField:
         extras = np.zeros((len(sites), self.shape.inputs - self.shape.dim))
         if self.problem.end:
             extras[:, 0] = time
+        extras[:, bool(self.problem.end) :] = [self.problem.parameters[name] for name in self.problem.ranges]
         found: np.ndarray = np.empty((len(sites), len(formulas.expressions)))
         with torch.no_grad():
             for start in range(0, len(sites), CHUNK):
@@ -123,11 +140,11 @@ class NetworkField:
         """The same field, shifted so that these unknowns, which only a constant leaves open, always have zero mean."""
         if not unknowns:
             return self
-        problem = self.problem
+        problem, raw = self.problem, replace(self, units=replace(self.units, mean=None))
         points = cell_quadrature(problem.mesh, 4 if len(problem.mesh.cells) < 2_000 else 2)
         moments = chebyshev.chebpts1(24 if problem.end else 1)
         times = (moments + 1) / 2 * (problem.end or 0)
-        means = np.array([points.weights @ self(points.sites, np.full(len(points.sites), t))[0] for t in times])
+        means = np.array([points.weights @ raw(points.sites, np.full(len(points.sites), t))[0] for t in times])
         means *= np.isin(problem.unknowns, list(unknowns)) / points.weights.sum()
         return replace(self, units=replace(self.units, mean=chebyshev.chebfit(moments, means, len(times) - 1).tolist()))
 

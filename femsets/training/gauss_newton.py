@@ -15,7 +15,7 @@ MOST_WEIGHTS = 12_000
 """The normal equations of a larger network take gigabytes, and many seconds a step."""
 _MOMENTUM = 0.7
 _LEAST_DAMPING = 0.1
-"""Times the loss. With less, a step fits the noise of its sample."""
+"""Times the loss of the rows that are drawn afresh. With less, a step fits the noise of its sample."""
 _SETTLED_DAMPING = 30
 _CORRECTIONS = 2
 
@@ -53,9 +53,12 @@ class GaussNewton:
             return
         if self.region:
             self.region.observe(jacobian @ residual)
-        self.damping = min(max(self.damping or loss, _LEAST_DAMPING * loss * _SETTLED_DAMPING**settling), 1e6 * loss)
+        parts = zip(rows, residual.split([len(block) for block in rows]), strict=True)
+        sampled = sum(float(part @ part) for block, part in parts if not block.floor)
+        least = _LEAST_DAMPING * sampled * _SETTLED_DAMPING**settling
+        self.damping = min(max(self.damping or loss, least), 1e6 * loss)
         drift = torch.zeros_like(weights) if self.last is None else self.last * (_MOMENTUM * (1 - settling))
-        normal = _NormalEquations(jacobian)
+        normal = NormalEquations(jacobian)
         with torch.no_grad():
             for _ in range(3):
                 if solve := normal.factorize(self.damping):
@@ -98,7 +101,7 @@ class GaussNewton:
         return best
 
 
-class _NormalEquations:
+class NormalEquations:
     """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ."""
 
     def __init__(self, transposed: Tensor) -> None:

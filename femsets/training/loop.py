@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -15,6 +15,7 @@ from femsets.physics import Problem
 from femsets.training.adam_lbfgs import AdamLBFGS
 from femsets.training.field import NetworkField
 from femsets.training.gauss_newton import MOST_WEIGHTS, GaussNewton
+from femsets.training.inference import Estimate, estimates
 from femsets.training.loss import Checker
 from femsets.training.ropinn import TrustRegion
 from femsets.training.schedule import Schedule
@@ -33,6 +34,7 @@ class Trained:
     estimated_error: float | None
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
+    inferred: dict[str, Estimate]
 
 
 def train(problem: Problem, network: NetworkSettings, training: TrainingSettings, *, progress: bool = True) -> Trained:
@@ -95,5 +97,7 @@ def _train(problem: Problem, network: NetworkSettings, training: TrainingSetting
         bar.set_postfix_str(f"step {step}, loss {best.loss:.1e}", refresh=False)
         bar.update((1.0 if stopped else min(schedule.spent(step, seconds), 1.0)) - bar.n)
     field.assign(kept)
-    field = field.with_zero_mean(problem.floating)
-    return Trained(field, network.model, len(kept), step, perf_counter() - began, stopped, None, schedule.history)
+    inferred = estimates(checker)
+    field = replace(field, guesses=None).at(field.guesses.values() if field.guesses else {})
+    seconds = perf_counter() - began
+    return Trained(field, network.model, len(kept), step, seconds, stopped, None, schedule.history, inferred)

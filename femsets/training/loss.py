@@ -8,14 +8,20 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.training.collocation import Collocation
+from femsets.training.extras import draw_slices
 from femsets.training.field import NetworkField
-from femsets.training.rows import Rows, WeakRows, residual
+from femsets.training.rows import PriorRows, Rows, WeakRows, residual
+from femsets.training.sensors import Sensors
 from femsets.training.weak import WeakForm
 
-INSTANTS = 3
-"""In time, the weak rows of one step stand at this many random instants."""
+SLICES = 3
+"""In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
 _LARGER = 4
 """A check has this many times the points of a step."""
+_MOST_MEASURED = 20_000
+"""Measurements in a check."""
+_PRIOR = 0.3
+"""One over the width of the prior on an inferred parameter's weight: too wide to move what the data determine."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,8 @@ class Loss:
     collocation: Collocation
     weak: WeakForm | None = None
     finer: WeakForm | None = None
-    """For checks. A problem in time has none, because its instants differ from step to step."""
+    """For checks. A problem in time or over a range has none, because its slices differ from step to step."""
+    sensors: Sensors | None = None
 
     @property
     def field(self) -> NetworkField:
@@ -44,28 +51,33 @@ class Loss:
         The weak rows are shifted by the defect of the latest check. That removes the bias of their cheap quadrature,
         which would otherwise put a floor under the error.
         """
-        weak = self.weak_rows(INSTANTS, rng, rng)
+        weak = self.weak_rows(SLICES, rng, rng)
         if check.defect is not None:
             weak = [replace(rows, constant=rows.constant + check.defect) for rows in weak]
-        return [*self.collocation.draw(rng), *weak]
+        data = self.sensors.draw(rng, len(self.field.weights())) if self.sensors else []
+        return [*self.collocation.draw(rng), *weak, *data, *self.prior()]
 
-    def weak_rows(self, instants: int, rng: Generator, companions: Generator | None) -> list[WeakRows]:
-        end = self.field.problem.end
-        if not self.weak or not end:
-            return [self.weak.rows(np.zeros(0), companions)] if self.weak else []
-        times = (np.arange(instants) + rng.random(instants)) / instants * end
-        return [self.weak.rows(time, companions, instants**-0.5) for time in times[:, None]]
+    def prior(self) -> list[PriorRows]:
+        guesses = self.field.guesses
+        return [PriorRows(guesses.weights, _PRIOR * self.sensors.unit)] if guesses and self.sensors else []
+
+    def weak_rows(self, slices: int, rng: Generator, companions: Generator | None) -> list[WeakRows]:
+        if not self.weak:
+            return []
+        places = draw_slices(self.field.problem, slices, rng)
+        return [self.weak.rows(extras, companions, len(places) ** -0.5) for extras in places]
 
 
 class Checker:
     """Evaluates the loss on one large sample that training never sees."""
 
     def __init__(self, loss: Loss, rng: Generator) -> None:
-        steps = loss.collocation
+        self.loss, steps = loss, loss.collocation
         sampler = "element" if steps.sampler == "element" else "proportional"
         self.sample = replace(steps, points=_LARGER * steps.points, sampler=sampler).draw(rng)
-        self.weak = loss.weak_rows(_LARGER * INSTANTS, rng, None)
+        self.weak = loss.weak_rows(_LARGER * SLICES, rng, None)
         self.finer = loss.finer and loss.finer.rows(np.zeros(0), None)
+        self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
     @torch.no_grad()
     def __call__(self) -> Check:
@@ -73,4 +85,5 @@ class Checker:
         if self.finer:
             finer = self.finer.residual()
             weak, defect = [finer], finer - weak[0]
-        return Check(float(torch.cat([residual(self.sample), *weak]).square().sum()), defect)
+        others = residual([*self.sample, *self.data, *self.loss.prior()])
+        return Check(float(torch.cat([others, *weak]).square().sum()), defect)

@@ -32,7 +32,7 @@ class TrustRegion:
     def perturb(self, rows: Sequence[Rows]) -> list[Rows]:
         return [
             replace(block, sides=[self._moved(side) for side in block.sides])
-            if isinstance(block, PointRows) and block.interior
+            if isinstance(block, PointRows) and block.place == "equation"
             else block
             for block in rows
         ]

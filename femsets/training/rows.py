@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 import torch
@@ -14,6 +14,8 @@ from femsets.networks import Sets, Tape
 from femsets.physics import evaluate
 from femsets.training.field import CHUNK, NetworkField
 from femsets.training.formulas import Formulas
+
+Place = Literal["equation", "boundary", "initial", "seam", "data"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +37,8 @@ class Points:
         extras: np.ndarray,
         rng: Generator | None,
     ) -> "Points":
-        problem = field.problem
-        known = problem.state(sites.points, time=extras[:, 0] if problem.end else None, normals=normals)
-        known = {name: field.tensor(value) if np.ndim(value) else value for name, value in known.items()}
+        given = field.known(sites.points, extras, normals)
+        known = {name: field.tensor(value) if np.ndim(value) else float(value) for name, value in given.items()}
         return cls(field, field.sets(sites, extras, rng), known, formulas)
 
     def chunks(self, recording: bool = False) -> Iterator[tuple[slice, list[Tensor], Tape]]:
@@ -56,6 +57,11 @@ class Points:
 
 
 class Rows(Protocol):
+    @property
+    def floor(self) -> bool:
+        """Whether the rows are the same at every step and cannot reach zero, as with noisy measurements."""
+        ...
+
     def __len__(self) -> int: ...
 
     def residual(self) -> Tensor:
@@ -68,19 +74,33 @@ class Rows(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Summed:
+    """One formula at the nodes of a quadrature. Each node adds its weighted value to its owner, in one `row`."""
+
+    row: int
+    nodes: Points
+    owners: Tensor
+    weights: Tensor
+
+
+@dataclass(frozen=True, eq=False)
 class PointRows:
     """A row per formula and point: `weights` times the sum over `sides`, of which an interface has two."""
 
     sides: Sequence[Points]
     weights: Tensor
-    interior: bool
-    """Whether these are the rows of the equation itself."""
+    place: Place
+    integrals: Sequence[Summed] = ()
+    floor: bool = False
 
     def __len__(self) -> int:
         return self.weights.numel()
 
     def residual(self) -> Tensor:
-        return (sum(side.values() for side in self.sides) * self.weights).ravel()
+        values = list(torch.stack([side.values() for side in self.sides]).sum(0))
+        for part in self.integrals:
+            values[part.row] = values[part.row].index_add(0, part.owners, part.nodes.values()[0] * part.weights)
+        return (torch.stack(values) * self.weights).ravel()
 
     def squares(self) -> Tensor:
         """`(n,)` each point's share of the loss."""
@@ -96,6 +116,14 @@ class PointRows:
                     residual[index, span] += weighted.detach()
                     if weighted.requires_grad:
                         tape.gradients(weighted, side.field.starts, out[:, index, span])
+        for part in self.integrals:
+            for span, (value,), tape in part.nodes.chunks(recording=True):
+                owners = part.owners[span]
+                weighted = value * part.weights[span] * self.weights[part.row, owners]
+                residual[part.row].index_add_(0, owners, weighted.detach())
+                if weighted.requires_grad:
+                    tape.gradients(weighted, part.nodes.field.starts, gradients := out.new_zeros(len(out), len(owners)))
+                    out[:, part.row].index_add_(1, owners, gradients)
         return residual.ravel()
 
 
@@ -110,6 +138,7 @@ class WeakRows:
     parts: Sequence[tuple[Points, Sequence[Band]]]
     constant: Tensor
     factor: float
+    floor = False
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -132,6 +161,25 @@ class WeakRows:
                         tape.gradients(value, points.field.starts, gradients.zero_())
                         out[:, rows].add_((matrix[span].T @ gradients.T).T, alpha=self.factor)
         return residual * self.factor
+
+
+@dataclass(frozen=True, eq=False)
+class PriorRows:
+    """`factor` times the weights of the inferred parameters, so that an undetermined one stays near its guess."""
+
+    weights: Tensor
+    factor: float
+    floor = True
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def residual(self) -> Tensor:
+        return self.weights * self.factor
+
+    def linearize(self, out: Tensor) -> Tensor:
+        out[-len(self) :].diagonal().add_(self.factor)
+        return self.residual().detach()
 
 
 def residual(rows: Sequence[Rows]) -> Tensor:

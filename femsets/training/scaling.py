@@ -29,7 +29,7 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     for members in unknown_groups(problem):
         given[members] = 0.3 * (high - low)[members].max()
     coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
-    held = np.array([len(problem.fixed_facets(unknown)) > 0 for unknown in problem.unknowns])
+    held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
 
     rough = replace(resolution, modes=min(resolution.modes, 16), duration=problem.end)
     for _ in range(1 if problem.linear and len(unknown_groups(problem)) == 1 else 4):
@@ -92,7 +92,7 @@ def _times(problem: Problem) -> np.ndarray:
 
 
 def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest value given for each unknown, or its `start` for both where none is."""
+    """The least and greatest value given or measured for each unknown, or its `start` for both where none is."""
     found: dict[str, list[np.ndarray]] = {unknown: [] for unknown in problem.unknowns}
     for condition in problem.conditions:
         if condition.values:
@@ -105,6 +105,10 @@ def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         state = problem.state(problem.mesh.centroids)
         for unknown in found.keys() & problem.initial.keys():
             found[unknown] += evaluate([problem.initial[unknown]], state)
+    for data in problem.data:
+        for unknown in found.keys() & data.values.keys():
+            if len(measured := data.values[unknown][~np.isnan(data.values[unknown])]):
+                found[unknown].append(measured)
     given = [
         np.concatenate(values or [np.array([start])])
         for values, start in zip(found.values(), problem.start, strict=True)

@@ -22,7 +22,10 @@ class Segment:
 
 
 def segments(problem: Problem) -> list[Segment]:
-    """The exterior, the interfaces between materials, and interior facets that carry a condition, if not periodic."""
+    """The exterior, the interfaces between materials, and interior facets that carry a condition, if not periodic.
+
+    Open facets are left out, as nothing is known there.
+    """
     sides = _sides(problem)
     given = np.full((len(sides), len(problem.unknowns)), -1, dtype=np.int32)
     for number, condition in enumerate(problem.conditions):
@@ -30,7 +33,7 @@ def segments(problem: Problem) -> list[Segment]:
             if unknown in condition.values or unknown in condition.fluxes:
                 given[condition.facets, index] = number
     facets = np.flatnonzero((sides[:, 0] != sides[:, 1]) | (given >= 0).any(1))
-    facets = np.setdiff1d(facets, problem.periodic_facets)
+    facets = np.setdiff1d(facets, np.r_[problem.periodic_facets, problem.open_facets])
 
     found = []
     for kind, members in _kinds(np.hstack([sides[facets], given[facets]])):

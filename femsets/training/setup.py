@@ -1,15 +1,18 @@
 """From a problem and its settings to an untrained network and its loss."""
 
 import numpy as np
+import torch
 from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.training.collocation import PAPER_SHARES, SHARES, Collocation
-from femsets.training.loss import INSTANTS, Loss
+from femsets.training.loss import SLICES, Loss
 from femsets.training.quadrature import fixed_load, weak_rules
 from femsets.training.resolution import Resolution
+from femsets.training.rows import residual
 from femsets.training.scaling import Scales, find_scales
+from femsets.training.sensors import Sensors
 from femsets.training.start import untrained
 from femsets.training.strong import seam_terms, strong_terms
 from femsets.training.testspace import build_space
@@ -35,17 +38,35 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
     else:
         density = hybrid_density(scales, resolution)
         terms += seam_terms(problem) if network.model == "setpinn" else []
-        if not problem.end or _has_soft_modes(scales, resolution):
-            budget = _STEP_POINTS * problem.mesh.dim // (INSTANTS if problem.end else 1)
+        # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
+        local = not any(term.integrals for term in terms)
+        if local and (not problem.end or _has_soft_modes(scales, resolution)):
+            budget = _STEP_POINTS * problem.mesh.dim // (SLICES if problem.end else 1)
             weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
-            finer = None if problem.end else WeakForm.of(field, fine, load, scales)
+            finer = None if problem.end or problem.ranges else WeakForm.of(field, fine, load, scales)
 
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
     points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
     factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
     collocation = Collocation(field, terms, density, factors, training.sampler, points, shares, whole_sets)
-    return Loss(collocation, weak, finer)
+    loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None)
+    _scale_loads(loss, rng)
+    return loss
+
+
+def _scale_loads(loss: Loss, rng: Generator) -> None:
+    """Give each inferred load a scale that matters to the field, however small its guess."""
+    if not (guesses := loss.field.guesses):
+        return
+    rows = [*loss.collocation.draw(rng), *loss.weak_rows(SLICES, rng, rng)]
+    with torch.no_grad():
+        before = residual(rows)
+        for index in np.flatnonzero(guesses.loads):
+            guesses.weights[index] = 1
+            effect = float((residual(rows) - before).norm())
+            guesses.weights[index] = 0
+            guesses.scales[index] /= effect if 0 < effect < 1 else 1
 
 
 def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:

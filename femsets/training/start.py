@@ -8,14 +8,18 @@ from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings
 from femsets.networks import Shape, Start, build_network
+from femsets.physics import Problem
 from femsets.training.coefficients import Coefficients
 from femsets.training.field import NetworkField, Units
 from femsets.training.frequencies import wave_numbers
 from femsets.training.fronts import find_fronts
+from femsets.training.guesses import Guesses
+from femsets.training.spectrum import measured_waves
 from femsets.training.wedges import find_wedges
 
 _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
 _FEW_WAVES, _MANY_WAVES = 4, 20
+_WIDER = 4
 _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 
@@ -23,13 +27,13 @@ _OSCILLATING = 3.0
 def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Generator) -> NetworkField:
     problem, units = coefficients.problem, _units(coefficients)
     coordinates, outputs = len(units.centre), len(problem.unknowns)
-    width, depth = _sizes(settings, outputs)
+    width, depth = _sizes(settings, problem)
     shape = Shape(
         model=settings.model,
         preset=settings.preset,
         dim=problem.mesh.dim,
         coordinates=coordinates,
-        inputs=coordinates,
+        inputs=coordinates + len(problem.ranges),
         outputs=outputs,
         pressures=[problem.unknowns.index(name) for name in problem.multipliers],
         regions=len(problem.materials),
@@ -50,15 +54,17 @@ def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Genera
         shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
         shape = replace(shape, fronts=len(start.fronts))
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-    return NetworkField(problem, shape, units, build_network(shape, start, generator))
+    guesses = Guesses.of(problem, torch.device("cpu")) if problem.inferred else None
+    return NetworkField(problem, shape, units, build_network(shape, start, generator), guesses)
 
 
-def _sizes(settings: NetworkSettings, outputs: int) -> tuple[int, int]:
+def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
     """The default width and depth. The baselines' widths give each about the SetPINN's number of weights."""
     if settings.preset == "paper":
         return (256, 4) if settings.model == "qres" else (512, 3)
     factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
-    return round(factor * (14 if outputs == 1 else 16)), 3
+    width = 14 if len(problem.unknowns) == 1 else 16
+    return round(factor * (width + _WIDER * bool(problem.ranges or problem.open))), 3
 
 
 def _units(coefficients: Coefficients) -> Units:
@@ -80,6 +86,11 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     waves = rng.normal(size=size)
     if oscillates:
         waves += numbers * rng.choice([-1, 1], size) * (1.25 * np.sqrt(rng.random((size[0], 1))))
+    if problem.open and len(measured := measured_waves(problem, _MANY_WAVES // 2)):
+        # Twice each, as their random phases then span a sine and a cosine.
+        waves, oscillates = np.vstack([(measured * units.half).repeat(2, axis=0), waves[:_FEW_WAVES]]), True
+    if problem.ranges:
+        waves = np.hstack([waves, 0.3 * rng.normal(size=(len(waves), len(problem.ranges)))])
 
     # Every cell is equally likely, so the bumps gather where the mesh is fine.
     bumps = _BUMPS // 2 if oscillates or mesh.dim == 1 else _BUMPS

@@ -1,7 +1,7 @@
 """The residuals at random points: the equation, its initial and boundary conditions, and jumps between elements."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,9 +10,10 @@ from sympy import Expr, S
 from femsets.mesh import Sites
 from femsets.physics import Problem, symbol
 from femsets.training.formulas import Formulas, normal_flux, strong_residuals
+from femsets.training.integrals import Integral
+from femsets.training.rows import Place
 from femsets.training.segments import Segment, periodic_segments, segments
 
-Place = Literal["equation", "boundary", "initial", "seam"]
 Kind = Literal["equation", "value", "flux", "start", "speed", "seam"]
 Density = Callable[[Kind, int, Sequence[Sites]], np.ndarray]
 """The weight of a squared residual per unit measure, from its kind, its unknown and the sites on each side."""
@@ -29,6 +30,7 @@ class Term:
     sides: tuple[Formulas, ...]
     kinds: tuple[tuple[Kind, int], ...]
     partners: np.ndarray | None = None
+    integrals: tuple[Integral, ...] = ()
 
     @classmethod
     def of(
@@ -52,7 +54,13 @@ def strong_terms(problem: Problem) -> list[Term]:
     terms = []
     for material in problem.materials:
         residuals = enumerate(strong_residuals(problem, material.equations))
-        terms.append(Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals]))
+        local = Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals])
+        integrals = [
+            Integral(row, term, Formulas.of(problem, [term.integrand]))
+            for row, equation in enumerate(material.equations)
+            for term in equation.integrals
+        ]
+        terms.append(replace(local, integrals=tuple(integrals)))
     for segment in segments(problem) + periodic_segments(problem):
         if rows := _on_segment(problem, segment):
             terms.append(Term.of(problem, "boundary", segment.facets, rows, segment.partners))

@@ -18,7 +18,7 @@ _BROAD_FUNCTIONS = 3_000
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero where its value is given or periodic."""
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero on given, periodic or open facets."""
 
     bases: tuple[sparse.csr_array, ...]
 
@@ -64,6 +64,7 @@ def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:
     held = np.zeros(len(problem.mesh.points), dtype=bool)
     held[problem.mesh.facets[problem.periodic_facets]] = True
     held[problem.mesh.facets[problem.fixed_facets(unknown)]] = True
+    held[problem.mesh.facets[problem.open_facets]] |= unknown not in problem.multipliers
     return held
 
 

@@ -1,0 +1,20 @@
+"""Draws of a network's inputs after space: the time, if any, and then the parameters that cover a range."""
+
+import numpy as np
+from numpy.random import Generator
+
+from femsets.physics import Problem
+from femsets.sampling import draw_fractions, values_at
+
+
+def draw_ranged(problem: Problem, count: int, rng: Generator) -> np.ndarray:
+    """`(count, ranges)` values that crowd toward the ends, as Chebyshev points do: a fit is at its worst there."""
+    return values_at(problem.ranges, (1 - np.cos(np.pi * draw_fractions(len(problem.ranges), count, rng))) / 2)
+
+
+def draw_slices(problem: Problem, count: int, rng: Generator) -> np.ndarray:
+    """`(count, extras)` spread over time and the ranges. A problem with neither has one slice."""
+    if not problem.end and not problem.ranges:
+        return np.zeros((1, 0))
+    times = draw_fractions(1 if problem.end else 0, count, rng) * (problem.end or 0)
+    return np.hstack([times, draw_ranged(problem, count, rng)])

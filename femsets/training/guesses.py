@@ -1,0 +1,69 @@
+"""The parameters to be inferred, as weights that train with the network's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import sympy
+import torch
+from sympy import Expr
+from torch import Tensor, nn
+
+from femsets.networks import Tape
+from femsets.physics import Problem, gradient, symbol
+
+
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """A parameter is guess · exp(weight) if it must keep its sign, and otherwise guess + scale · weight."""
+
+    names: tuple[str, ...]
+    guesses: Tensor
+    scales: Tensor
+    signed: tuple[bool, ...]
+    loads: tuple[bool, ...]
+    """Whether each only drives the problem, and multiplies no unknown."""
+    weights: nn.Parameter
+
+    @classmethod
+    def of(cls, problem: Problem, device: torch.device) -> "Guesses":
+        names, held = problem.inferred, set().union(*(term.free_symbols for term in _stiffnesses(problem)))
+        guesses = torch.tensor([problem.parameters[name] for name in names], dtype=torch.float64, device=device)
+        signed = tuple(symbol(name) in held and problem.parameters[name] != 0 for name in names)
+        scales = torch.where(guesses == 0, 1, guesses.abs())
+        factors = held.union(*(term.free_symbols for term in _other_coefficients(problem)))
+        loads = tuple(symbol(name) not in factors for name in names)
+        return cls(names, guesses, scales, signed, loads, nn.Parameter(torch.zeros_like(guesses)))
+
+    def per_point(self, tape: Tape, points: int) -> dict[str, Tensor]:
+        return self._values(tape.per_point(self.weights, points))
+
+    def values(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self._values(self.weights.detach()).items()}
+
+    def slopes(self) -> list[float]:
+        """|d value / d weight|"""
+        values = zip(self.values().values(), self.scales.tolist(), self.signed, strict=True)
+        return [abs(value) if signed else scale for value, scale, signed in values]
+
+    def _values(self, weights: Tensor) -> dict[str, Tensor]:
+        parts = zip(self.names, self.guesses, self.scales, self.signed, weights, strict=True)
+        return {name: guess * w.exp() if signed else guess + scale * w for name, guess, scale, signed, w in parts}
+
+
+def _stiffnesses(problem: Problem) -> Iterator[Expr]:
+    """The coefficients whose change of sign would make the problem ill-posed: diffusion, inertia and films."""
+    slopes = list(chain(*(gradient(name, problem.mesh.dim) for name in problem.unknowns)))
+    for equation in chain(*(material.equations for material in problem.materials)):
+        yield from map(sympy.sympify, (equation.rate, equation.acceleration))
+        yield from (sympy.diff(flux, slope) for flux in equation.flux for slope in slopes)
+    for condition in problem.conditions:
+        yield from (sympy.diff(flux, symbol(name)) for name, flux in condition.fluxes.items())
+
+
+def _other_coefficients(problem: Problem) -> Iterator[Expr]:
+    """Those of reaction, advection and the integral terms."""
+    state = [term for name in problem.unknowns for term in (symbol(name), *gradient(name, problem.mesh.dim))]
+    for equation in chain(*(material.equations for material in problem.materials)):
+        terms = (*equation.flux, equation.source, *(integral.integrand for integral in equation.integrals))
+        yield from (sympy.diff(term, variable) for term in terms for variable in state)
