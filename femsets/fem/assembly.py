@@ -1,6 +1,6 @@
 """The weak residual of a Problem and its Newton tangent.
 
-For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (given flux) v.
+For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (given flux) v, and any integral terms.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +14,7 @@ from scipy import sparse
 from sympy import Expr
 
 from femsets.fem.elements import PatchBasis, inverse_jacobians, shape_functions
+from femsets.fem.kernels import Kernels
 from femsets.fem.space import Space
 from femsets.mesh import Quadrature, cell_quadrature, facet_quadrature
 from femsets.physics import Problem, evaluate, gradient, symbol
@@ -70,6 +71,10 @@ class WeakForm:
     def _integrals(self) -> list[Integral]:
         return integrals(self.space.problem)
 
+    @cached_property
+    def _kernels(self) -> Kernels:
+        return Kernels(self.space)
+
     def _assemble(self, vector: np.ndarray, with_tangent: bool) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
         """The residual, and the tangent's (entries, rows, columns) for each nonzero block of each chunk."""
         blocks = self.space.blocks
@@ -91,6 +96,11 @@ class WeakForm:
                         pieces.append((part.data.copy(), part.row + blocks[i].start, part.col + blocks[trial[0]].start))
                     else:
                         residual[blocks[i]] += _linear(factors).assemble(bases[i])
+        if self.space.problem.has_integrals:
+            residual += self._kernels.residual(vector[:, None], np.zeros(1))[:, 0]
+            if with_tangent:
+                dense = self._kernels.tangent(vector[:, None], np.zeros(1)).tocoo()
+                pieces.append((dense.data, dense.row, dense.col))
         return np.bincount(self.space.leaders, residual, self.space.dofs), pieces
 
 

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +10,16 @@ from femsets.errors import FemsetsWarning, SolverError
 from femsets.fem.field import FemField
 from femsets.fem.refinement import distances, prolong, refined, refined_dofs, remaining_error
 from femsets.fem.space import Space
+from femsets.fem.statement import first_space
 from femsets.fem.steady import solve_steady
 from femsets.fem.transient import solve_transient
-from femsets.physics import Problem
+from femsets.physics import Field, Problem
 
 # The most degrees of freedom that refinement may lead to, by dimension. Counts keep the result independent of the
 # machine's speed. Equations with a multiplier are factorised, and so get fewer.
 BUDGET = {1: 20_000, 2: 300_000, 3: 350_000}
 FACTORISED_BUDGET = {1: 20_000, 2: 80_000, 3: 20_000}
+DENSE_BUDGET = 1_000  # with integral terms, which fill the matrix
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,23 @@ class Reference:
     time_error: float | None = None
 
 
-def solve_fem(problem: Problem, *, accuracy: float = 1e-5) -> Reference:
+def solve_fem(problem: Problem, *, accuracy: float = 1e-5, filled_by: Field | None = None) -> Reference:
     """Solve a problem with P2 elements, refining until the estimated error is under `accuracy` or the next
-    mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution."""
+    mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution.
+
+    Free parameters take the values in `problem.parameters`, and measurements play no part. `filled_by`, a Field over
+    the problem's mesh, gives the values on open boundaries and the missing entries of the initial state.
+    """
     started = time.perf_counter()
+    space = first_space(problem, filled_by)
     if problem.end is not None:
-        field, dofs, space_error, time_error = solve_transient(problem, accuracy)
+        field, dofs, space_error, time_error = solve_transient(space, accuracy)
         total = None if space_error is None else space_error + time_error
         return Reference(field, dofs, time.perf_counter() - started, total, time_error)
-    space = Space(problem)
     vector = solve_steady(space)
     changes: list[np.ndarray] = []
     while _refinement_fits(space) and not (changes and remaining_error(changes) <= accuracy):
-        fine = Space(refined(space.problem))
+        fine = refined(space)
         guess = prolong(space, vector, fine)
         try:
             solution = solve_steady(fine, guess)
@@ -62,6 +68,8 @@ def solve_fem(problem: Problem, *, accuracy: float = 1e-5) -> Reference:
 
 def _refinement_fits(space: Space) -> bool:
     problem, dim = space.problem, space.problem.mesh.dim
+    if problem.has_integrals:
+        return refined_dofs(space) <= DENSE_BUDGET
     budget: float = (FACTORISED_BUDGET if problem.multipliers else BUDGET)[dim]
     if not problem.multipliers:
         # Newton's method solves several times, and coupled unknowns fill more of each row.
@@ -73,7 +81,7 @@ def _distance_from_p1(space: Space, vector: np.ndarray) -> float | None:
     """The distance to the P1 solution on the same mesh: a pessimistic estimate, for when no refinement fits."""
     if space.problem.multipliers:  # equal degrees are unstable
         return None
-    linear, nodal = Space(space.problem, degree=1), space.nodal(vector)
+    linear, nodal = replace(space, degree=1), space.nodal(vector)
     try:
         lower = solve_steady(linear, linear.vector(nodal))
     except SolverError:

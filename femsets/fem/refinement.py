@@ -1,6 +1,6 @@
 """Carrying a Problem and a solution to a refined mesh, and measuring how far the solution then moves."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import factorial
 
 import numpy as np
@@ -12,17 +12,39 @@ from femsets.fem.elements import ELEMENTS, shape_functions
 from femsets.fem.field import FemField
 from femsets.fem.magnitudes import denominator, stand_in_sizes
 from femsets.fem.space import Space
-from femsets.mesh import CHILDREN, Mesh
+from femsets.mesh import CHILDREN, Mesh, Sites
 from femsets.mesh.simplex import to_barycentric
-from femsets.physics import Periodic, Problem, facet_centres
+from femsets.physics import Field, Periodic, Problem, facet_centres
 
 # The factor by which one refinement divides the L2 error of P2 is 8 for a smooth solution, 2.5 at an L-shape's corner
 # and 2 at a crack. A weak singularity shows only after several refinements, so a factor above FASTEST is not believed.
 ASSUMED, SLOWEST, FASTEST = 2.0, 1.1, 4.0
 
 
-def refined(problem: Problem) -> Problem:
-    """The same problem on the uniformly refined mesh."""
+def refined(space: Space) -> Space:
+    """The space of the same problem on the uniformly refined mesh."""
+    filled_by = None if space.filled_by is None else _OnChildren(space.filled_by)
+    return Space(_refined_problem(space.problem), space.degree, filled_by)
+
+
+@dataclass(frozen=True)
+class _OnChildren:
+    """A Field over a mesh, as one over its refinement."""
+
+    field: Field
+
+    def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return self.field(Sites(*_ascend(sites.cells, sites.reference), sites.points), time)
+
+
+def _ascend(children: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The parents (n,) of cells of a refined mesh, and reference coordinates (n, d) carried from child to parent."""
+    corners = CHILDREN[reference.shape[1]]
+    cells, child = np.divmod(children, len(corners))
+    return cells, np.einsum("nk,nkd->nd", to_barycentric(reference), corners[child])
+
+
+def _refined_problem(problem: Problem) -> Problem:
     mesh = replace(
         problem.mesh,
         regions={str(k): material.cells for k, material in enumerate(problem.materials)},
@@ -65,10 +87,8 @@ def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:
 
 def prolongation(coarse: Space, fine: Space) -> sparse.csr_matrix:
     """The matrix that takes values at the coarse P2 nodes to those at the fine ones."""
-    children, reference = fine.node_sites
-    corners = CHILDREN[reference.shape[1]]
-    cells, child = np.divmod(children, len(corners))
-    shapes, _ = shape_functions(2, np.einsum("nk,nkd->nd", to_barycentric(reference), corners[child]))
+    cells, reference = _ascend(*fine.node_sites)
+    shapes, _ = shape_functions(2, reference)
     entries = shapes.T.ravel(), coarse.cell_nodes[cells].ravel(), np.arange(0, shapes.size + 1, len(shapes))
     return sparse.csr_matrix(entries, (len(cells), coarse.count(2)))
 

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from femsets.errors import SolverError
+from femsets.mesh import Sites
 from femsets.mesh.simplex import EDGES, distinct, reference_nodes, to_barycentric
-from femsets.physics import Condition, Problem, evaluate
+from femsets.physics import Condition, Field, Problem, evaluate, gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +19,13 @@ class Space:
     """Continuous Lagrange functions of `degree` 1 or 2 for each unknown, and of degree 1 for a multiplier.
 
     Nodes are the mesh's vertices followed by its edge midpoints, so the P1 nodes are the first of the P2 nodes.
-    A vector holds the unknowns one after another.
+    A vector holds the unknowns one after another. `filled_by`, a Field over this problem's mesh, gives the values
+    on open boundaries and the part of the initial state that is missing.
     """
 
     problem: Problem
     degree: int = 2
+    filled_by: Field | None = None
 
     @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -134,6 +137,11 @@ class Space:
     def given_at(self, times: np.ndarray) -> np.ndarray:
         """The given values (dofs, s) at times (s,), zero where there is none."""
         problem, values = self.problem, np.zeros((self.dofs, len(times)))
+        if len(nodes := self._open_nodes):
+            filled = self.filled(self.problem.mesh.sites(*(part[nodes] for part in self.node_sites)), times)
+            for k in self._filled_unknowns:
+                own = nodes < self.count(self.degrees[k])
+                values[self.blocks[k].start + nodes[own]] = filled[own, :, k]
         for condition, unknown, nodes in self._givers[0]:
             points = np.repeat(self.node_points[nodes, None], len(times), axis=1)
             (given,) = evaluate([condition.values[unknown]], problem.state(points, time=times))
@@ -148,10 +156,40 @@ class Space:
         values[sources >= 0] = values[sources[sources >= 0]]
         return values
 
+    def filled(self, sites: Sites, times: np.ndarray) -> np.ndarray:
+        """The values (n, s, U) of `filled_by` at n sites and times (s,)."""
+        assert self.filled_by is not None
+        rows = np.repeat(np.arange(len(sites)), len(times))
+        values = self.filled_by(sites[rows], np.tile(times, len(sites)) if self.problem.end else None)[0]
+        for row in rows[~np.isfinite(values).all(axis=1)][:1]:
+            raise SolverError(
+                f"The field that fills in unknown boundary and initial values is not finite at "
+                f"{sites.points[row].tolist()}. Train the network again, or give those values."
+            )
+        return values.reshape(len(sites), len(times), -1)
+
+    @cached_property
+    def _open_nodes(self) -> np.ndarray:
+        return self.facet_nodes(self.problem.open_facets)
+
+    @cached_property
+    def _filled_unknowns(self) -> list[int]:
+        """The unknowns that take a value on an open boundary: those with a flux, or a gradient in some equation."""
+        problem = self.problem
+        terms = [term for material in problem.materials for e in material.equations for term in (*e.flux, e.source)]
+
+        def spreads(k: int, name: str) -> bool:
+            fluxes = any(part != 0 for material in problem.materials for part in material.equations[k].flux)
+            return fluxes or any(term.has(*gradient(name, problem.mesh.dim)) for term in terms)
+
+        return [k for k, name in enumerate(problem.unknowns) if name not in problem.multipliers and spreads(k, name)]
+
     @cached_property
     def _givers(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
         """The nodes at which each condition gives each unknown, and the entry (dofs,) whose value each takes, or -1."""
         fixed, givers = np.zeros(self.dofs, dtype=bool), []
+        for k in self._filled_unknowns if len(self._open_nodes) else ():
+            fixed[self.blocks[k].start + self._open_nodes[self._open_nodes < self.count(self.degrees[k])]] = True
         for condition in self.problem.conditions:
             for unknown in condition.values:
                 k = self.problem.unknowns.index(unknown)

@@ -58,9 +58,8 @@ def _continue(space: Space, vector: np.ndarray) -> tuple[np.ndarray, list[int]]:
         share = min(reached + stride, 1.0)
         solution = None
         with suppress(SolverError):  # a tangent that is singular on the way
-            solution = _iterate(
-                WeakForm(Space(_weakened(space.problem, share), space.degree)), vector, STAGE_ITERATIONS
-            )
+            weakened = replace(space, problem=_weakened(space.problem, share))
+            solution = _iterate(WeakForm(weakened), vector, STAGE_ITERATIONS)
         if solution is None:
             stride = (share - reached) / 4
             if stride < SHORTEST_STAGE * (reached or SHORTEST_STAGE):
@@ -76,7 +75,10 @@ def _weakened(problem: Problem, share: float) -> Problem:
     """The problem with a share of every source, except those that state a constraint."""
 
     def weaken(unknown: str, equation: Equation) -> Equation:
-        return equation if unknown in problem.multipliers else replace(equation, source=share * equation.source)
+        if unknown in problem.multipliers:
+            return equation
+        integrals = tuple(replace(term, integrand=share * term.integrand) for term in equation.integrals)
+        return replace(equation, source=share * equation.source, integrals=integrals)
 
     materials = (replace(m, equations=tuple(map(weaken, problem.unknowns, m.equations))) for m in problem.materials)
     return replace(problem, materials=tuple(materials))

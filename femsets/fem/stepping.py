@@ -72,7 +72,7 @@ def march(dynamics: Dynamics, knots: np.ndarray) -> Trajectory:
     for k in map(problem.unknowns.index, problem.floating):
         weights = dynamics.mean_weights(k)
         values[..., k] -= (values[:, : len(weights), k] @ weights)[:, None]
-    before = np.where([unknown in problem.initial for unknown in problem.unknowns], before, values[0])
+    before = np.where([problem.orders[unknown] > 0 for unknown in problem.unknowns], before, values[0])
     return Trajectory(space, np.array(reached), values, before)
 
 

@@ -5,6 +5,7 @@ The time error is the change from halving every step, and the space error comes 
 
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ FIRST_STEPS, MOST_STEPS = 32, 2048
 PASSES = 4  # of splitting the steps on which the solution bends most
 # Counts keep the result independent of the machine's speed. Every length of step is factorised.
 BUDGET = {1: 4_000, 2: 25_000, 3: 8_000}  # degrees of freedom that refinement may lead to
+DENSE_BUDGET = 450  # the same with integral terms, which fill the matrix
 LARGEST = {1: 10**6, 2: 200_000, 3: 40_000}  # degrees of freedom whose factors fit in memory
 WORK = 2_500_000  # degrees of freedom times steps
 ITERATED = 4  # what a step costs when its equations need Newton's method
@@ -29,10 +31,10 @@ OVERHEAD = 500  # what a step costs on any mesh, in degrees of freedom
 HALVING = 2.0  # the factor by which halving the steps is trusted to divide the error; it is 16 on a smooth solution
 
 
-def solve_transient(problem: Problem, accuracy: float) -> tuple[FemField, int, float | None, float]:
+def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float | None, float]:
     """The solution, its degrees of freedom in space, and its estimated errors from the mesh and from the steps."""
-    dynamics, dim = Dynamics(Space(problem)), problem.mesh.dim
-    if (dofs := dynamics.space.dofs) > LARGEST[dim]:
+    dynamics, problem, dim = Dynamics(space), space.problem, space.problem.mesh.dim
+    if (dofs := space.dofs) > LARGEST[dim]:
         raise SolverError(
             f"The mesh gives {dofs:,} finite-element unknowns, and a time-dependent reference in {dim}D takes at most "
             f"{LARGEST[dim]:,}. Use a coarser mesh, or solve with --only network."
@@ -49,11 +51,12 @@ def solve_transient(problem: Problem, accuracy: float) -> tuple[FemField, int, f
         solution = halved
 
     changes: list[np.ndarray] = []
-    while refined_dofs(solution.space) <= min(BUDGET[dim], work / (len(solution.knots) - 1)):
+    budget = DENSE_BUDGET if problem.has_integrals else BUDGET[dim]
+    while refined_dofs(solution.space) <= min(budget, work / (len(solution.knots) - 1)):
         if changes and remaining_error(changes) <= max(accuracy - time_error, time_error / 4):
             break
         try:
-            fine = march(Dynamics(Space(refined(solution.space.problem))), solution.knots)
+            fine = march(Dynamics(refined(solution.space)), solution.knots)
         except SolverError as error:
             message = f"The reference stays at {solution.space.dofs:,} unknowns. {error}"
             warnings.warn(message, FemsetsWarning, stacklevel=3)
@@ -64,7 +67,8 @@ def solve_transient(problem: Problem, accuracy: float) -> tuple[FemField, int, f
     if not changes:
         if not problem.multipliers:  # equal degrees are unstable
             with suppress(SolverError):
-                space_error = float(_distances(solution, march(Dynamics(Space(problem, 1)), solution.knots)).max())
+                linear = march(Dynamics(replace(space, degree=1)), solution.knots)
+                space_error = float(_distances(solution, linear).max())
         solution, time_error = halved, time_error / HALVING
     return _field(problem, len(changes), solution), solution.space.dofs, space_error, time_error
 
