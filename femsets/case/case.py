@@ -1,24 +1,28 @@
 """A Case: the problem, what to measure on its solution, and how to train."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.case.table import Table
 from femsets.mesh import Mesh
-from femsets.physics import Condition, Physics, Problem
+from femsets.physics import Condition, Measurements, Physics, Problem
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A field's value at one point, and what an outside source says it should be."""
+    """A field's value at one point, and what an outside source says it should be.
+
+    Here and in an Integral, a number that depends on free parameters is an expression of them.
+    """
 
     at: tuple[float, ...]
     field: str
-    expected: float | None = None
+    expected: float | Expr | None = None
     time: float | None = None
 
 
@@ -28,14 +32,17 @@ class Integral:
 
     facets: np.ndarray
     of: str
-    factor: float = 1.0
-    expected: float | None = None
+    factor: float | Expr = 1.0
+    expected: float | Expr | None = None
     time: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A checked case file. `document` holds its tables with overrides applied; `exact` serves only for scoring."""
+    """A checked case file. `exact` (formulas) and `truth` (scattered values) serve only for scoring.
+
+    `document` holds its tables with overrides applied, and `files` the contents of the CSV files that they name.
+    """
 
     title: str
     physics: Physics
@@ -47,6 +54,12 @@ class Case:
     training: TrainingSettings
     tolerance: float
     document: dict[str, Any]
+    truth: Measurements | None
+    files: Mapping[str, Table]
+
+    def at(self, values: Mapping[str, float]) -> "Case":
+        """The same case with other values for some of its free parameters."""
+        return replace(self, problem=self.problem.at(values)) if values else self
 
     @property
     def mesh(self) -> Mesh:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from femsets.case.parameters import mentioned
 from femsets.case.text import read_text
 from femsets.errors import FemsetsWarning, InputError, suggest
-from femsets.physics import names_in, spelt
+from femsets.physics import spelt
 
 Overrides = Mapping[str, object] | Sequence[str]
 
@@ -91,7 +92,7 @@ def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any
 
     before, after = document.get("parameters", {}), result.get("parameters", {})
     if isinstance(before, dict) and isinstance(after, dict):
-        for name in sorted(after.keys() - before.keys() - _mentioned(result)):
+        for name in sorted(after.keys() - before.keys() - mentioned(result)):
             raise InputError(f"cannot set parameters.{name}: the case does not use it. {suggest(name, before)}")
     return result
 
@@ -136,9 +137,3 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, PurePath) else value
-
-
-def _mentioned(value: Any) -> set[str]:
-    if isinstance(value, dict | list):
-        return set().union(*map(_mentioned, value.values() if isinstance(value, dict) else value))
-    return names_in(value) if isinstance(value, str) else set()

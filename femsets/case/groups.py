@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
+from femsets.case.parameters import require_fixed
 from femsets.case.schema import CaseFile
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.mesh import Mesh
-from femsets.physics import format_point, parse_condition, spelt, values_at
+from femsets.physics import AXES, format_point, parse_condition, spelt, values_at
 
 # Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
 _SLACK = 1e-12
@@ -24,10 +25,12 @@ def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh
             if table.where is None:
                 group_name(mesh, kind, name)
                 continue
+            key = f"{kind}.{name}.where"
             try:
-                chosen = _select(mesh, kind, table.where, names)
+                predicate = parse_condition(table.where, names, slack=_SLACK * float(np.abs(mesh.points).max()))
             except InputError as error:
-                raise InputError(f"{kind}.{name}.where: {error}") from None
+                raise InputError(f"{key}: {error}") from None
+            chosen = _select(mesh, kind, f"{key}: {table.where!r}", require_fixed(key, predicate, AXES))
             if name in groups and not np.array_equal(np.sort(groups[name]), np.sort(chosen)):
                 message = f"{kind}.{name}: `where` replaces the mesh's own, different group of that name."
                 warnings.warn(message, FemsetsWarning, stacklevel=2)
@@ -62,8 +65,7 @@ def group_name(mesh: Mesh, kind: str, written: str, key: str | None = None) -> s
     )
 
 
-def _select(mesh: Mesh, kind: str, text: str, names: Mapping[str, Expr]) -> np.ndarray:
-    predicate = parse_condition(text, names, slack=_SLACK * float(np.abs(mesh.points).max()))
+def _select(mesh: Mesh, kind: str, source: str, predicate: Expr) -> np.ndarray:
     if kind == "boundary":
         truth = values_at(predicate, mesh.points)[mesh.facets[mesh.exterior]].min(axis=1)
         candidates, place = mesh.exterior, "all the vertices of any exterior facet"
@@ -71,9 +73,9 @@ def _select(mesh: Mesh, kind: str, text: str, names: Mapping[str, Expr]) -> np.n
         truth = values_at(predicate, mesh.centroids)
         candidates, place = np.arange(len(mesh.cells)), "the centroid of any cell"
     if np.isnan(truth).any():
-        raise InputError(f"{text!r} is undefined on part of the mesh. Look for a negative root or logarithm.")
+        raise InputError(f"{source} is undefined on part of the mesh. Look for a negative root or logarithm.")
     if not truth.any():
-        raise InputError(f"{text!r} does not hold at {place}. {span_of(mesh)}")
+        raise InputError(f"{source} does not hold at {place}. {span_of(mesh)}")
     return candidates[truth > 0]
 
 

@@ -35,48 +35,53 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
     held = np.zeros(len(mesh.cells), dtype=bool)
     for condition in problem.conditions:
         cells = mesh.facet_cells[condition.facets, 0]
-        held[cells] |= unknown in condition.values
+        held[cells] |= unknown in condition.values or (condition.open and unknown not in problem.multipliers)
         for flux in condition.fluxes.values():
-            held[cells[_responds(flux, level, facet_centres(mesh, condition.facets))]] = True
+            held[cells[_responds(problem, flux, level, facet_centres(mesh, condition.facets))]] = True
     for material in problem.materials:
         # The initial value fixes the level wherever the unknown has inertia.
-        held[material.cells] |= (
-            unknown in problem.initial and material.equations[problem.unknowns.index(unknown)].order > 0
-        )
+        held[material.cells] |= bool(problem.end) and material.equations[problem.unknowns.index(unknown)].order > 0
         for other, equation in zip(problem.unknowns, material.equations, strict=True):
             in_flux = other != unknown and any(part.has(level) for part in equation.flux)
-            held[material.cells] |= _responds(equation.source, level, mesh.centroids[material.cells])
+            held[material.cells] |= _responds(problem, equation.source, level, mesh.centroids[material.cells])
             held |= any(term.integrand.has(level) for term in equation.integrals)
             if in_flux and unknown not in problem.multipliers:
                 held[material.cells] = True
             elif in_flux:
                 # A constant in a flux has no divergence, so it shows only where flux·n is given.
-                facets = np.setdiff1d(mesh.exterior, np.r_[problem.fixed_facets(other), problem.periodic_facets])
+                unloaded = np.r_[problem.fixed_facets(other), problem.periodic_facets, problem.open_facets]
+                facets = np.setdiff1d(mesh.exterior, unloaded)
                 rule = facet_points(mesh, facets, np.full((len(facets), mesh.dim), 1 / mesh.dim))
                 crossing = np.abs(np.asarray(rule.normals)[:, [part.has(level) for part in equation.flux]]) > 1e-8
                 held[np.intersect1d(rule.sites.cells[crossing.any(axis=1)], material.cells)] = True
     return held
 
 
-def _responds(load: Expr, level: Symbol, points: np.ndarray) -> np.ndarray:
+def _responds(problem: Problem, load: Expr, level: Symbol, points: np.ndarray) -> np.ndarray:
     """(n,) whether a load may change with `level` at each point. It does not where its coefficient is zero."""
-    if load.has(level) and (slope := load.diff(level)) != 0 and slope.free_symbols <= set(map(symbol, AXES)):
-        return np.asarray(values_at(slope, points) != 0)
+    known = set(map(symbol, (*AXES, *problem.parameters)))
+    if load.has(level) and (slope := load.diff(level)) != 0 and slope.free_symbols <= known:
+        return np.asarray(values_at(slope, points, problem.parameters) != 0)
     return np.full(len(points), load.has(level))
 
 
 def starting_values(problem: Problem) -> tuple[float, ...]:
-    """A plausible constant per unknown: the mean of its initial or given values, or the level where loads balance."""
-    mesh, start = problem.mesh, []
+    """A plausible constant per unknown: the mean of its initial, given or measured values, or where loads balance."""
+    mesh, parameters, start = problem.mesh, problem.parameters, []
     for index, unknown in enumerate(problem.unknowns):
         if unknown in problem.initial:
-            start.append(float(np.average(values_at(problem.initial[unknown], mesh.centroids), weights=mesh.measures)))
+            values = values_at(problem.initial[unknown], mesh.centroids, parameters)
+            start.append(float(np.average(values, weights=mesh.measures)))
         elif fixed := [condition for condition in problem.conditions if unknown in condition.values]:
-            values = np.concatenate([values_at(c.values[unknown], facet_centres(mesh, c.facets)) for c in fixed])
+            values = np.concatenate(
+                [values_at(c.values[unknown], facet_centres(mesh, c.facets), parameters) for c in fixed]
+            )
             weights = np.concatenate([mesh.facet_measures[c.facets] for c in fixed])
             start.append(float(np.average(values, weights=weights)))
         elif unknown in problem.multipliers:
             start.append(0.0)
+        elif measured := [data.values[unknown] for data in problem.data if unknown in data.values]:
+            start.append(float(np.nanmean(np.concatenate(measured))))
         else:
             start.append(_balance(problem, index))
     return tuple(start)

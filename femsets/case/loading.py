@@ -11,15 +11,16 @@ from sympy import Expr
 from femsets.case.assembly import build_problem
 from femsets.case.boundaries import named_boundary
 from femsets.case.case import Case, Integral, Probe
+from femsets.case.data import EXACT, Files, named_files, read_files, scattered, with_noise
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
-from femsets.case.parameters import constant, resolve_parameters
+from femsets.case.parameters import Parameters, resolve_parameters
 from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
 from femsets.mesh import Mesh, box, read_mesh
-from femsets.physics import AXES, Entries, Physics, format_point, physics_of, spelt, symbol
+from femsets.physics import AXES, Entries, Measurements, Physics, format_point, physics_of, spelt, symbol
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
@@ -32,12 +33,12 @@ def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo
     try:
         document = in_schema_case(override({"title": path.stem} | in_schema_case(read_document(path)), overrides))
         tables = validate(document)
-        return build_case(document, _mesh(tables.mesh, path.parent, trust_geo))
+        return build_case(document, _mesh(tables.mesh, path.parent, trust_geo), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
+def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -> Case:
     """The case that a file's tables state, on a mesh that is already read and scaled."""
     tables = validate(document)
     physics = physics_of(tables.physics.kind, mesh.dim, tables.equation)
@@ -46,18 +47,25 @@ def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
             raise InputError(
                 f"mesh: its cells are too small or too large to compute with. Change scale. {span_of(mesh)}"
             )
-    parameters = resolve_parameters(tables.parameters, (*physics.fields, *physics.reserved))
-    names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters
+    parameters = resolve_parameters(tables.parameters, physics)
+    names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters.expressions
     mesh = with_groups(mesh, tables, names)
     if end := final_time(tables, parameters):
         names["t"] = symbol("t")
-    exact = Entries("exact", tables.exact, names, mesh.centroids, end=end).only(physics.fields)
+    named = named_files(tables, physics)
+    files = read_files(named, files, physics, mesh.dim, timed=end is not None)
+    values = {key: scattered(key, name, files[key], physics, mesh, end) for key, name in named.items()}
+    data = tuple(
+        with_noise(values[f"data.{name}"], table.noise, files[f"data.{name}"], physics, names)
+        for name, table in tables.data.items()
+    )
+    scope = Entries(EXACT, tables.exact, names, mesh.centroids, end=end, parameters=parameters.nominal)
     for name in tables.integral.keys() & tables.probe.keys():
         raise InputError(f"integral.{name}: a probe has that name too, and they are listed together. Rename one.")
     return Case(
         title=tables.title,
         physics=physics,
-        problem=build_problem(tables, physics, mesh, names, end),
+        problem=build_problem(tables, physics, mesh, names, end, parameters, data),
         probes={
             name: _probe(f"probe.{name}", probe, physics, mesh, parameters, end) for name, probe in tables.probe.items()
         },
@@ -65,12 +73,27 @@ def build_case(document: Mapping[str, Any], mesh: Mesh) -> Case:
             name: _integral(f"integral.{name}", table, physics, mesh, parameters, end)
             for name, table in tables.integral.items()
         },
-        exact={field: exact.scalar(field) for field in exact.table},
+        exact=_exact(scope, physics, parameters, values.get(EXACT)),
         network=tables.network,
         training=tables.training,
         tolerance=tables.validation.tolerance,
         document=dict(document),
+        truth=values.get(EXACT),
+        files=files,
     )
+
+
+def _exact(given: Entries, physics: Physics, parameters: Parameters, truth: Measurements | None) -> dict[str, Expr]:
+    """The formulas of [exact], which gives each field in one way."""
+    given = given.only([*physics.fields, *["file"] * ("file" not in map(str.casefold, physics.fields))])
+    formulas = {name: given.scalar(name) for name in given.table if not (truth and name.casefold() == "file")}
+    if truth:
+        for name in parameters.ranges:
+            raise InputError(f"exact.file: its values belong to one value of '{name}', which has a range. Remove it.")
+        for group, members in physics.groups.items():
+            if formulas.keys() & members and truth.values.keys() & members:
+                raise InputError(f"exact: both a formula and the file give '{group}'. Keep one of them.")
+    return formulas
 
 
 def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
@@ -92,7 +115,7 @@ def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
 
 
 def _integral(
-    key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None
+    key: str, table: IntegralTable, physics: Physics, mesh: Mesh, parameters: Parameters, end: float | None
 ) -> Integral:
     facets, known = named_boundary(mesh, f"{key}.boundary", table.boundary), (*physics.outflows, *physics.fields)
     if (of := spelt(table.of, known)) not in known:
@@ -102,15 +125,15 @@ def _integral(
             f"{key}.boundary: '{table.boundary}' lies inside the mesh, where '{of}' has no outward direction. "
             "Name a boundary on the outside, or integrate one component of a field."
         )
-    expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
+    expected = None if table.expected is None else parameters.varying(f"{key}.expected", table.expected)
     time = instant(f"{key}.time", table.time, end, parameters)
-    return Integral(facets, of, float(constant(f"{key}.factor", table.factor, parameters)), expected, time)
+    return Integral(facets, of, parameters.varying(f"{key}.factor", table.factor), expected, time)
 
 
 def _probe(
-    key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Mapping[str, Expr], end: float | None
+    key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Parameters, end: float | None
 ) -> Probe:
-    at = tuple(float(constant(f"{key}.at", coordinate, parameters)) for coordinate in table.at)
+    at = tuple(parameters.fixed(f"{key}.at", coordinate) for coordinate in table.at)
     if len(at) != mesh.dim:
         raise InputError(f"{key}.at: the mesh is {mesh.dim}D, so give {mesh.dim} coordinate(s), not {len(at)}.")
     if mesh.locate(np.array([at])).cells[0] < 0:
@@ -118,5 +141,5 @@ def _probe(
     field = physics.unknowns[0] if table.field is None else spelt(table.field, physics.fields)
     if field not in physics.fields:
         raise InputError(f"{key}.field: there is no field '{field}'. {suggest(field, physics.fields)}")
-    expected = None if table.expected is None else float(constant(f"{key}.expected", table.expected, parameters))
+    expected = None if table.expected is None else parameters.varying(f"{key}.expected", table.expected)
     return Probe(at, field, expected, instant(f"{key}.time", table.time, end, parameters))

@@ -43,6 +43,11 @@ class IntegralTable(Table):
     expected: Any = None
 
 
+class DataTable(Table):
+    file: str
+    noise: Any = None
+
+
 class TimeTable(Table):
     end: Any
 
@@ -62,6 +67,7 @@ class CaseFile(Table):
     time: TimeTable | None = None
     initial: dict[str, Any] = Field(default_factory=dict)
     exact: dict[str, Any] = Field(default_factory=dict)
+    data: dict[str, DataTable] = Field(default_factory=dict)
     probe: dict[str, ProbeTable] = Field(default_factory=dict)
     integral: dict[str, IntegralTable] = Field(default_factory=dict)
     network: NetworkSettings = NetworkSettings.model_validate({})
@@ -101,7 +107,7 @@ def validate(document: Mapping[str, Any]) -> CaseFile:
         raise InputError(f"{key}: missing. {fix}.")
     if fault["type"] in ("model_type", "dict_type"):
         form = f"{parents[0]}.NAME" if parents else key
-        form += ".NAME" * (key in ("equation", "region", "boundary", "probe", "integral"))
+        form += ".NAME" * (key in ("equation", "region", "boundary", "data", "probe", "integral"))
         raise InputError(f"{key}: expected a table, but found {fault['input']!r}. Put its keys under [{form}].")
     raise InputError(f"{key}: {fault['msg'].removeprefix('Input ')}, but is {fault['input']!r}.")
 

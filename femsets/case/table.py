@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from femsets.case.text import read_text
-from femsets.errors import FemsetsWarning, InputError
+from femsets.errors import FemsetsWarning, InputError, suggest
+from femsets.physics import spelt
 
 MAX_BYTES = 256 << 20
 MAX_TITLE_LINES = 100
@@ -29,22 +30,33 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Table:
-    """Finite numbers (n,) by column, and the line (n,) of the file that each row is on."""
+    """Numbers (n,) by column, and the line (n,) of the file that each row is on. NaN is an empty measured cell."""
 
     columns: dict[str, np.ndarray]
     lines: np.ndarray
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """The named columns, found in any order and letter case. Other columns, a title and empty rows are passed over."""
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, measured: Sequence[str] = ()
+) -> Table:
+    """The named columns, found in any order and letter case. A title and empty rows are passed over.
+
+    So are other columns, unless some are `measured`: those are optional and may have empty cells, so that a misspelt
+    one would be lost without a word.
+    """
     try:
         lines = read_text(path, MAX_BYTES)[0].split("\n")
         start, separator = _find_header(lines, required)
         (_, header), *rows = _rows(lines, start, separator)
-        positions = _positions(path, header, [*required, *optional])
+        positions = _positions(path, header, [*required, *optional, *measured])
+        if measured:
+            _check_columns(header, positions, required, measured)
         cells = list(_cells(rows, header, positions))
         _check_marks(cells, separator)
-        values = [[_number(text, line, name) for name, text in zip(positions, row, strict=True)] for line, row in cells]
+        values = [
+            [_number(text, line, name, name in measured) for name, text in zip(positions, row, strict=True)]
+            for line, row in cells
+        ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     columns = np.array(values, dtype=float).reshape(len(cells), len(positions)).T
@@ -59,9 +71,9 @@ def _clean(cell: str) -> str:
 
 
 def _heading(cell: str) -> tuple[str, str | None]:
-    """A column's name in lower case, and the unit in brackets after it."""
+    """A column's name, and the unit in brackets after it."""
     found = _HEADING.fullmatch(" ".join(unicodedata.normalize("NFKC", cell[:200]).split()))
-    return (found[1].strip("'").casefold(), found[2]) if found else ("", None)
+    return (found[1].strip("'"), found[2]) if found else ("", None)
 
 
 def _rows(lines: list[str], start: int, separator: str) -> Iterator[Row]:
@@ -91,7 +103,7 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str]:
         for index, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
             for separator in separators:
                 for _, cells in _rows([line[:100_000]], 0, separator):
-                    if wanted <= {_heading(cell)[0] for cell in cells}:
+                    if wanted <= {_heading(cell)[0].casefold() for cell in cells}:
                         _check_title(lines[:index], separator, len(cells))
                         return index, separator
     first = next((line for line in lines if line.strip()), None)
@@ -112,7 +124,8 @@ def _positions(path: Path, header: list[str], names: Sequence[str]) -> dict[str,
     headings = [_heading(cell) for cell in header]
     positions = {}
     for name in names:
-        found = [index for index, (heading, _) in enumerate(headings) if heading == name.casefold()]
+        # Where two names differ only in letter case, as T and t do, each takes its own spelling.
+        found = [index for index, (heading, _) in enumerate(headings) if spelt(heading, names) == name]
         if len(found) > 1:
             raise InputError(f"there is more than one column '{name}'. Keep one.")
         if found:
@@ -121,6 +134,20 @@ def _positions(path: Path, header: list[str], names: Sequence[str]) -> dict[str,
         message = f"{path}: units are not converted, so {', '.join(map(repr, with_units))} must be in the case's own."
         warnings.warn(message, FemsetsWarning, stacklevel=3)
     return positions
+
+
+def _check_columns(
+    header: list[str], positions: Mapping[str, int], required: Sequence[str], measured: Sequence[str]
+) -> None:
+    for index, cell in enumerate(header):
+        if index not in positions.values() and any(header[index:]):
+            advice = suggest(_heading(cell)[0], [*required, *measured])
+            raise InputError(
+                f"column {index + 1}, {cell[:60]!r}, is no coordinate or field. {advice} Rename or remove it."
+            )
+    for name in required:
+        if name not in positions:
+            raise InputError(f"there is no column '{name}'. Add it, in that letter case.")
 
 
 def _cells(rows: list[Row], header: list[str], positions: Mapping[str, int]) -> Iterator[Row]:
@@ -159,9 +186,12 @@ def _check_marks(rows: list[Row], separator: str) -> None:
         )
 
 
-def _number(text: str, line: int, column: str) -> float:
+def _number(text: str, line: int, column: str, measured: bool) -> float:
+    if measured and not text:
+        return math.nan
     if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.translate(_PYTHON_SPELLING))):
         return value
     raise InputError(
         f"line {line}: {column} is {text[:60]!r}. Give a finite number, with no unit or separator of thousands."
+        + " Leave the cell empty where nothing was measured." * measured
     )

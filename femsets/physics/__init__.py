@@ -6,7 +6,7 @@ from femsets.errors import InputError, suggest
 from femsets.mesh import format_point
 from femsets.physics.custom import custom
 from femsets.physics.elasticity import elasticity
-from femsets.physics.entries import Entries, respelt, spelt, values_at
+from femsets.physics.entries import Entries, number_at, respelt, spelt, values_at
 from femsets.physics.evaluation import evaluate
 from femsets.physics.flow import flow
 from femsets.physics.heat import heat
@@ -59,6 +59,7 @@ __all__ = [
     "format_point",
     "gradient",
     "names_in",
+    "number_at",
     "pair_facets",
     "parse",
     "parse_condition",

@@ -30,9 +30,14 @@ NOT_NEGATIVE = Range("zero or positive", lambda values: values >= 0)
 FRACTION = Range("between 0 and 1", lambda values: (values >= 0) & (values <= 1))
 
 
-def values_at(expression: Expr, points: np.ndarray) -> np.ndarray:
-    """The values (n,) of an expression in the coordinates and time alone, at points (n, d) and t = 0."""
-    return evaluate([expression], dict(zip(AXES, points.T, strict=False), t=0.0))[0]
+def values_at(expression: Expr, points: np.ndarray, parameters: Mapping[str, float] | None = None) -> np.ndarray:
+    """The values (n,) of an expression in the coordinates, time and `parameters`, at points (n, d) and t = 0."""
+    return evaluate([expression], {**(parameters or {}), **dict(zip(AXES, points.T, strict=False)), "t": 0.0})[0]
+
+
+def number_at(value: float | Expr, parameters: Mapping[str, float]) -> float:
+    """A number, or an expression of free parameters at their given values."""
+    return float(values_at(value, np.zeros((1, 1)), parameters)[0])
 
 
 def spelt(name: str, known: Iterable[str]) -> str:
@@ -56,7 +61,7 @@ class Entries:
 
     A key that it lacks is looked up in `fallback`, as a region's is in [physics]. With `state`, the unknowns'
     values at the points, it is the ranges of expressions in the unknowns that are checked, and nothing else.
-    `end` is the final time, or None in a steady case.
+    `end` is the final time, or None in a steady case. Free parameters are checked at their values in `parameters`.
     """
 
     path: str
@@ -66,6 +71,7 @@ class Entries:
     fallback: Entries | None = None
     state: Mapping[str, np.ndarray | float] = field(default_factory=dict)
     end: float | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.table or (self.fallback is not None and key in self.fallback)
@@ -140,13 +146,16 @@ class Entries:
         return replace(self.fallback, points=self.points, state=self.state)
 
     def _check(self, key: str, expression: Expr, within: Range, unknowns: list[str], time: float | None) -> None:
-        points = self.points[:1] if expression.is_Number else self.points
+        free = {name: value for name, value in self.parameters.items() if expression.has(symbol(name))}
+        uniform = len(expression.free_symbols) == len(free)
+        points = self.points[:1] if uniform else self.points
         state = {name: np.broadcast_to(self.state[name], len(points)) for name in unknowns}
         state |= {} if time is None else {"t": np.full(len(points), time)}
+        state |= {name: np.full(len(points), value) for name, value in free.items()}
         values = evaluate([expression], dict(zip(AXES, points.T, strict=False)) | state)[0]
         for allowed in (FINITE, within):
             if len(wrong := np.flatnonzero(~allowed.holds(values))):
-                place = "" if expression.is_Number else f" at {format_point(points[wrong[0]])}"
+                place = "" if uniform else f" at {format_point(points[wrong[0]])}"
                 place += "".join(f", where {name} is {levels[wrong[0]]:g}" for name, levels in state.items())
                 raise InputError(f"{self.path}.{key}: must be {allowed.words}, but is {values[wrong[0]]:.12g}{place}.")
 

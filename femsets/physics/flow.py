@@ -6,13 +6,14 @@ On a boundary either u is given, or the fluid leaves freely, with μ ∂u/∂n �
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Float
 
 from femsets.errors import InputError
 from femsets.mesh import facet_quadrature
 from femsets.physics.entries import NOT_NEGATIVE, POSITIVE, Entries
 from femsets.physics.evaluation import evaluate
 from femsets.physics.kind import Expressions, Physics
+from femsets.physics.operations import FUNCTIONS
 from femsets.physics.problem import Equation, Material, Problem
 from femsets.physics.symbols import AXES, ZERO, gradient, symbol
 
@@ -75,11 +76,11 @@ def flow(dim: int) -> Physics:
 
 
 def _finish(problem: Problem) -> Problem:
-    walls = problem.fixed_facets(problem.unknowns[0])
+    walls = np.r_[problem.fixed_facets(problem.unknowns[0]), problem.open_facets]
     held = problem.pieces[problem.mesh.facet_cells[walls, 0]]
-    for piece in () if problem.initial else np.setdiff1d(problem.pieces, held):
+    for piece in () if any(problem.orders.values()) else np.setdiff1d(problem.pieces, held):
         raise InputError(f"boundary: nothing holds the fluid in {problem.place(piece)}. {WALLS}")
-    if not any(condition.fluxes for condition in problem.conditions):
+    if not any(condition.fluxes or condition.open for condition in problem.conditions):
         for time in np.linspace(0, problem.end, 12) if problem.end else [None]:
             _require_balance(problem, time)
     # The last condition sets a shared corner, and a corner that moved with a lid or an inlet would leak.
@@ -112,13 +113,13 @@ def _with_varying_viscosity(problem: Problem) -> tuple[Material, ...]:
     The stress holds μ ∇uᵀ, of which a constant multiple has no divergence and may be left out. With μ₀ the least
     viscosity, an outlet does nothing where the fluid is thinnest.
     """
-    mesh, dim = problem.mesh, problem.mesh.dim
+    dim = problem.mesh.dim
     slopes = [gradient(name, dim) for name in problem.unknowns[:dim]]
     viscosities = [material.equations[0].flux[0].diff(slopes[0][0]) for material in problem.materials]
     if len(set(viscosities)) == 1 and not viscosities[0].has(*map(symbol, AXES)):
         return problem.materials
     pairs = list(zip(problem.materials, viscosities, strict=True))
-    least = min(float(evaluate([mu], problem.state(mesh.centroids[m.cells]))[0].min()) for m, mu in pairs)
+    least = FUNCTIONS["min"][0](*(_at_thinnest(problem, material, viscosity) for material, viscosity in pairs))
     materials = []
     for material, viscosity in pairs:
         momentum = (
@@ -127,3 +128,13 @@ def _with_varying_viscosity(problem: Problem) -> tuple[Material, ...]:
         )
         materials.append(replace(material, equations=(*momentum, material.equations[dim])))
     return tuple(materials)
+
+
+def _at_thinnest(problem: Problem, material: Material, viscosity: Expr) -> Expr:
+    """The viscosity in the material's cell where it is least, with its free parameters left free."""
+    centroids = problem.mesh.centroids[material.cells]
+    values = evaluate([viscosity], problem.state(centroids))[0]
+    if not viscosity.has(*map(symbol, problem.parameters)):
+        return Float(values.min())
+    place = dict(zip(AXES, centroids[values.argmin()], strict=False), t=0.0)
+    return viscosity.xreplace({symbol(name): Float(value) for name, value in place.items()})

@@ -79,7 +79,7 @@ def _require_kelvin(problem: Problem) -> Problem:
         ]
         given += [("initial", value, mesh.centroids) for value in problem.initial.values()]
         for key, value, points in given:
-            if (least := values_at(value, points).min()) < 0:
+            if (least := values_at(value, points, problem.parameters).min()) < 0:
                 raise InputError(
                     f"{key}.{name}: is {least:g}, and radiation needs every temperature in kelvin. "
                     "Add 273.15 to each that is in Celsius."

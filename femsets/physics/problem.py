@@ -139,6 +139,17 @@ class Problem:
         return np.concatenate([np.empty(0, dtype=int), *(c.facets for c in self.conditions if c.open)])
 
     @cached_property
+    def open_initial(self) -> tuple[str, ...]:
+        """The entries of the state at t = 0 that `initial` lacks."""
+        needed = (name + suffix for name, order in self.orders.items() for suffix in ("", "_t")[:order])
+        return tuple(name for name in needed if name not in self.initial)
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether a boundary or the initial state is left to the measurements."""
+        return bool(len(self.open_facets) or self.open_initial)
+
+    @cached_property
     def vectors(self) -> tuple[str, ...]:
         """The groups whose fields are the components of a vector."""
         axes = AXES[: self.mesh.dim]

@@ -25,7 +25,7 @@ def _free_motion(problem: Problem, piece: int) -> str | None:
     owners = problem.pieces[mesh.facet_cells[:, 0]]
     supports = []
     for unknown in problem.unknowns:
-        facets = problem.fixed_facets(unknown)
+        facets = np.r_[problem.fixed_facets(unknown), problem.open_facets]
         facets = facets[owners[facets] == piece]
         corners = mesh.points[mesh.facets[facets]].reshape(-1, dim)
         supports.append(np.vstack([corners, facet_centres(mesh, facets)]) if len(facets) else corners)

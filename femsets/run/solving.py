@@ -99,7 +99,7 @@ def _override(case: Case, settings: dict[tuple[str, str], object]) -> Case:
     for (table, key), value in settings.items():
         if value is not None:
             document.setdefault(table, {})[key] = value
-    return case if document == case.document else build_case(document, case.mesh)
+    return case if document == case.document else build_case(document, case.mesh, case.files)
 
 
 def _pick(source: object, *names: str) -> Facts:

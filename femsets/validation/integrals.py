@@ -10,7 +10,7 @@ from femsets.case import Integral
 from femsets.fem.elements import inverse_jacobians
 from femsets.mesh import Mesh, Quadrature, Sites, cell_points, cell_quadrature, facet_points
 from femsets.mesh.simplex import chunks, to_barycentric
-from femsets.physics import Field, Material, Physics, Problem, evaluate
+from femsets.physics import Field, Material, Physics, Problem, evaluate, number_at
 from femsets.validation.instant import frozen, time_derivatives
 
 # A reference is polynomial only on the pieces of its refined mesh, so each rule is repeated on refined pieces too.
@@ -24,6 +24,7 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
     if integral.time is not None:
         problem, field = frozen(problem, field, integral.time)
     mesh, facets = problem.mesh, integral.facets
+    factor = number_at(integral.factor, problem.parameters)
     if integral.of not in physics.outflows:
         # A field may jump across a boundary inside the mesh, which then takes the mean of its two sides.
         def column(rule: Quadrature) -> np.ndarray:
@@ -31,12 +32,12 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
 
         inner = facets[mesh.facet_cells[facets, 1] >= 0]
         jump = _over_facets(mesh, inner, column, side=1) - _over_facets(mesh, inner, column)
-        return integral.factor * (_over_facets(mesh, facets, column) + jump / 2)
+        return factor * (_over_facets(mesh, facets, column) + jump / 2)
     k = problem.unknowns.index(physics.outflows[integral.of])
     inflow = _inflow(problem, field, k, facets, integral.time)
     if omitted := physics.omitted:
         inflow += _over_facets(mesh, facets, partial(_across, problem, field, lambda material: omitted(material, k)))
-    return 0.0 - integral.factor * inflow
+    return 0.0 - factor * inflow
 
 
 def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray, time: float | None) -> float:
@@ -50,7 +51,7 @@ def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray, time: fl
     At a `time`, rate·u_t and acceleration·u_tt are taken off the source.
     """
     mesh, unknown = problem.mesh, problem.unknowns[k]
-    unloaded = np.union1d(problem.fixed_facets(unknown), problem.periodic_facets)
+    unloaded = np.unique(np.r_[problem.fixed_facets(unknown), problem.periodic_facets, problem.open_facets])
     hat = np.zeros(len(mesh.points))
     hat[mesh.facets[np.intersect1d(facets, unloaded)]] = 1
     touching = np.flatnonzero(hat[mesh.facets].any(axis=1))

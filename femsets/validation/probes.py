@@ -1,9 +1,10 @@
 """A Field's output fields at points."""
 
 import numpy as np
+from sympy import Expr
 
 from femsets.case import Case
-from femsets.physics import Field, Problem
+from femsets.physics import Field, Problem, number_at
 from femsets.validation.integrals import integrate
 
 
@@ -29,9 +30,13 @@ def sample(
 
 def probe_values(case: Case, network: Field | None, fem: Field | None) -> dict[str, dict[str, float | None]]:
     """Each probe's and integral's value from the network, from FEM and as expected; None for what is missing."""
+
+    def expected(value: float | Expr | None) -> float | None:
+        return None if value is None else number_at(value, case.problem.parameters)
+
     values: dict[str, dict[str, float | None]] = {}
     for name, probe in case.probes.items():
-        values[name] = {"network": None, "fem": None, "expected": probe.expected}
+        values[name] = {"network": None, "fem": None, "expected": expected(probe.expected)}
         for solver, field in (("network", network), ("fem", fem)):
             if field is not None:
                 values[name][solver] = sample(case.problem, field, np.array([probe.at]), probe.time)[probe.field].item()
@@ -39,5 +44,5 @@ def probe_values(case: Case, network: Field | None, fem: Field | None) -> dict[s
         values[name] = {
             solver: None if field is None else integrate(case.physics, case.problem, field, integral)
             for solver, field in (("network", network), ("fem", fem))
-        } | {"expected": integral.expected}
+        } | {"expected": expected(integral.expected)}
     return values
