@@ -6,5 +6,16 @@ from femsets.studies.findings import Findings
 from femsets.studies.plan import Plan
 from femsets.studies.runner import Outcome, Runner
 from femsets.studies.trial import Trial
+from femsets.studies.wake_case import wake_study
 
-__all__ = ["Findings", "Outcome", "Plan", "Runner", "Trial", "compare_methods", "parse_methods", "run_study"]
+__all__ = [
+    "Findings",
+    "Outcome",
+    "Plan",
+    "Runner",
+    "Trial",
+    "compare_methods",
+    "parse_methods",
+    "run_study",
+    "wake_study",
+]
