@@ -6,6 +6,7 @@ or the line s = x cuts, each part is integrated on its own, with the polynomial 
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -140,7 +141,7 @@ class _Term:
         sites, dx = _rule(mesh, np.arange(count), POINTS, WEIGHTS)
         weights = (kernel(x[:, None], sites.points.T) * dx).reshape(len(x), count, -1)
         weights[~whole] = 0
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             # A sliver is rounding, and its points could fall on an infinite end.
             rows, cells = np.nonzero((last - first > 1e-9) & ~whole)
             start, length = first[rows, cells, None], (last - first)[rows, cells, None]

@@ -16,8 +16,7 @@ def first_space(problem: Problem, filled_by: Field | None) -> Space:
     """The space on the problem's own mesh."""
     if filled_by is None:
         gaps = [f"boundary.{condition.name}" for condition in problem.conditions if condition.open]
-        needed = (name + suffix for name, order in problem.orders.items() for suffix in ("", "_t")[:order])
-        for key in [*gaps, *(f"initial.{name}" for name in needed if name not in problem.initial)]:
+        for key in [*gaps, *(f"initial.{name}" for name in problem.open_initial)]:
             raise InputError(
                 f"{key}: is unknown, and finite elements need it. Train the network too, which fills it in from the "
                 "measurements, or give its values."

@@ -44,9 +44,9 @@ class Trajectory:
     before: np.ndarray
 
 
-def march(dynamics: Dynamics, knots: np.ndarray) -> Trajectory:
+def march(dynamics: Dynamics, knots: np.ndarray, tolerance: float = TOLERANCE) -> Trajectory:
     """The solution from the initial state. A step on which Newton's method fails is halved, which adds a knot."""
-    space, problem, stepper = dynamics.space, dynamics.space.problem, _Stepper(dynamics)
+    space, problem, stepper = dynamics.space, dynamics.space.problem, _Stepper(dynamics, tolerance)
     with np.errstate(all="ignore"):  # an iterate may leave an expression's domain; the step then fails
         state = dynamics.initial()
         before, (fixed, given) = space.nodal(state[0]), space.given
@@ -88,6 +88,7 @@ class _Stepper:
     """Simplified Newton iteration. It keeps its tangents while they serve, and their factors while the step does."""
 
     dynamics: Dynamics
+    tolerance: float
     tangents: list[sparse.csr_matrix] = field(default_factory=list)
     factors: dict[str, list[Solver]] = field(default_factory=dict)  # by the step's length, to ten digits
 
@@ -156,4 +157,5 @@ class _Stepper:
     def _size(self, correction: np.ndarray, values: np.ndarray) -> float:
         """A correction's largest entry, over what its group of unknowns tolerates."""
         floor = ROUNDING * max(np.abs(values[rows]).max() for rows in self.judged) + 1e-300
-        return float(max(np.abs(correction[r]).max() / (TOLERANCE * np.ptp(values[r]) + floor) for r in self.judged))
+        sizes = (np.abs(correction[r]).max() / (self.tolerance * np.ptp(values[r]) + floor) for r in self.judged)
+        return float(max(sizes))

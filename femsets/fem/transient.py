@@ -16,7 +16,7 @@ from femsets.fem.history import LAGRANGE, Motion, instants, shares, stencil
 from femsets.fem.magnitudes import denominator, stand_in_sizes
 from femsets.fem.refinement import prolongation, refined, refined_dofs, remaining_error
 from femsets.fem.space import Space
-from femsets.fem.stepping import Trajectory, march
+from femsets.fem.stepping import TOLERANCE, Trajectory, march
 from femsets.physics import Problem
 
 FIRST_STEPS, MOST_STEPS = 32, 2048
@@ -28,6 +28,7 @@ LARGEST = {1: 10**6, 2: 200_000, 3: 40_000}  # degrees of freedom whose factors 
 WORK = 2_500_000  # degrees of freedom times steps
 ITERATED = 4  # what a step costs when its equations need Newton's method
 OVERHEAD = 500  # what a step costs on any mesh, in degrees of freedom
+LOOSEST = 1e-6  # the most that a low accuracy relaxes Newton's tolerance to
 HALVING = 2.0  # the factor by which halving the steps is trusted to divide the error; it is 16 on a smooth solution
 
 
@@ -42,9 +43,10 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
     work = WORK / (1 if dynamics.fixed_tangents else ITERATED)
     # Leave work for one refinement of the mesh, and for the passes that find the steps.
     most = min(MOST_STEPS, max(2 * FIRST_STEPS, work / (4 * dofs + OVERHEAD)))
-    solution = _fitted(dynamics, accuracy, most)
+    tolerance = min(max(10 * accuracy**2, TOLERANCE), LOOSEST)
+    solution = _fitted(dynamics, accuracy, most, tolerance)
     while True:
-        halved = march(dynamics, _split(solution.knots, np.full(len(solution.knots) - 1, 2)))
+        halved = march(dynamics, _split(solution.knots, np.full(len(solution.knots) - 1, 2)), tolerance)
         time_error = float(_distances(halved, solution).max()) * HALVING / (HALVING - 1)
         if time_error <= accuracy / 2 or len(halved.knots) - 1 > most:
             break
@@ -56,7 +58,7 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
         if changes and remaining_error(changes) <= max(accuracy - time_error, time_error / 4):
             break
         try:
-            fine = march(Dynamics(refined(solution.space)), solution.knots)
+            fine = march(Dynamics(refined(solution.space)), solution.knots, tolerance)
         except SolverError as error:
             message = f"The reference stays at {solution.space.dofs:,} unknowns. {error}"
             warnings.warn(message, FemsetsWarning, stacklevel=3)
@@ -67,16 +69,16 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
     if not changes:
         if not problem.multipliers:  # equal degrees are unstable
             with suppress(SolverError):
-                linear = march(Dynamics(replace(space, degree=1)), solution.knots)
+                linear = march(Dynamics(replace(space, degree=1)), solution.knots, tolerance)
                 space_error = float(_distances(solution, linear).max())
         solution, time_error = halved, time_error / HALVING
     return _field(problem, len(changes), solution), solution.space.dofs, space_error, time_error
 
 
-def _fitted(dynamics: Dynamics, accuracy: float, most: float) -> Trajectory:
+def _fitted(dynamics: Dynamics, accuracy: float, most: float, tolerance: float) -> Trajectory:
     """The solution on at most about `most` steps, which are short where it changes quickly."""
     end = dynamics.space.problem.end or 0.0
-    solution = march(dynamics, np.linspace(0, end, FIRST_STEPS + 1))
+    solution = march(dynamics, np.linspace(0, end, FIRST_STEPS + 1), tolerance)
     for _ in range(PASSES):
         knots, values = solution.knots, solution.values
         # A step's cubic term goes as the third power of its length, and the error as the fourth.
@@ -88,7 +90,7 @@ def _fitted(dynamics: Dynamics, accuracy: float, most: float) -> Trajectory:
             halvings -= 1
         if (pieces == 1).all():
             break
-        solution = march(dynamics, _split(knots, pieces))
+        solution = march(dynamics, _split(knots, pieces), tolerance)
     return solution
 
 

@@ -4,16 +4,21 @@ On a 1D mesh, integral terms may add to the source.
 On a boundary each unknown NAME has either its value `NAME` or its flux·n `flux_NAME`, with n pointing outward.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from femsets.errors import InputError
+import numpy as np
+
+from femsets.errors import FemsetsWarning, InputError
+from femsets.mesh import format_point
 from femsets.physics.entries import Entries, spelt
+from femsets.physics.evaluation import evaluate
 from femsets.physics.kernels import integral_terms, require_interval
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.parser import RESERVED, names_in
 from femsets.physics.problem import Equation, Problem
-from femsets.physics.symbols import AXES, symbol
+from femsets.physics.symbols import AXES, gradient, symbol
 
 KEYS = ("acceleration", "rate", "flux", "source", "integral")
 
@@ -75,7 +80,31 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
 
 def _finish(problem: Problem) -> Problem:
     require_interval(problem)
+    for material in problem.materials if problem.end else ():
+        for name, equation in zip(problem.unknowns, material.equations, strict=True):
+            _check_signs(problem, name, equation, problem.mesh.centroids[material.cells])
     return problem
+
+
+def _check_signs(problem: Problem, name: str, equation: Equation, points: np.ndarray) -> None:
+    """Warns where the highest time derivative and the flux have opposite signs, as in diffusion run backwards.
+
+    It cannot refuse: another equation may damp the short waves, and a coarse mesh may not carry them.
+    """
+    key = "acceleration" if equation.order == 2 else "rate"
+    state = problem.state(points, time=(problem.end or 0) / 2)
+    for flux, slope in zip(equation.flux, gradient(name, problem.mesh.dim), strict=True):
+        product = getattr(equation, key) * flux.diff(slope)
+        known = {free.name for free in product.free_symbols} <= state.keys()
+        if known and (wrong := evaluate([product], state)[0] < 0).any():
+            warnings.warn(
+                f"equation.{name}.{key}: its sign is opposite to that of {slope} in the flux at "
+                f"{format_point(points[wrong.argmax()])}, so short waves grow without bound. The equation is "
+                f"{key} * {name}_{'t' * equation.order} - div(flux) = source: check both signs.",
+                FemsetsWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _require_distinct(unknowns: Iterable[str]) -> None:

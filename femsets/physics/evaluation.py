@@ -16,21 +16,14 @@ Array = Any  # numpy.ndarray or torch.Tensor; this package does not import torch
 
 # NumPy and torch both have a function of each of these names.
 _FUNCTIONS = {
-    **{getattr(sympy, name): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sign")},
+    **{getattr(sympy, name): name for name in ("sin", "cos", "tan", "exp", "log", "sign")},
     **{getattr(sympy, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{function: function.__name__ for function in (sinh, cosh, tanh)},
     Real: "positive",
     sympy.atan2: "arctan2",
-    sympy.Abs: "abs",
-    sympy.Not: "logical_not",
-    sympy.StrictLessThan: "less",
-    sympy.LessThan: "less_equal",
-    sympy.StrictGreaterThan: "greater",
-    sympy.GreaterThan: "greater_equal",
-    sympy.Ne: "not_equal",
+    sympy.Abs: "abs",  # SymPy makes it of sqrt(x^2); its derivatives are sign and DiracDelta
 }
-_REDUCTIONS = {sympy.Min: "minimum", sympy.Max: "maximum", sympy.And: "logical_and", sympy.Or: "logical_or"}
-_OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Eq: operator.eq}
+_OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul}
 
 
 def evaluate(expressions: Sequence[Expr], values: Mapping[str, Array | float], xp: ModuleType = np) -> list[Array]:
@@ -67,8 +60,6 @@ class _Walker:
         xp, kind = self.xp, node.func
         if node.is_Symbol:
             return self.array(self.values[node.name])
-        if node is sympy.true or node is sympy.false:
-            return self.array(float(bool(node))) > 0
         if node.is_Atom:
             return self.array(float(node))
         if kind is sympy.DiracDelta:
@@ -80,25 +71,14 @@ class _Walker:
             above, below = switch >= 0, switch < 0
             otherwise = xp.where(below, self._branch(node.args[2], below), self.array(np.nan))
             return xp.where(above, self._branch(node.args[1], above), otherwise)
-        if kind is sympy.Piecewise:
-            result = self.array(np.nan)
-            for piece, condition in reversed(node.args):
-                result = xp.where(self.value(condition), self.value(piece), result)
-            return result
 
         arguments = [self.value(argument) for argument in node.args]
         if kind in _OPERATORS:
             return reduce(_OPERATORS[kind], arguments)
         if kind in _FUNCTIONS:
             return getattr(xp, _FUNCTIONS[kind])(*arguments)
-        if kind in _REDUCTIONS:
-            return reduce(getattr(xp, _REDUCTIONS[kind]), arguments)
         if kind is sympy.Pow:
             return arguments[0] ** arguments[1]
-        if kind is sympy.Heaviside:
-            return xp.where(arguments[0] == 0, arguments[1], self.array(arguments[0] > 0))
-        if kind is sympy.ITE:
-            return xp.where(*arguments)
         raise NotImplementedError(f"{kind.__name__} has no numerical form")
 
     def _branch(self, node: Expr, taken: Array) -> Array:

@@ -226,8 +226,7 @@ class Problem:
             if variables := _symbols(term) & state:
                 factors += [term.diff(variable) for variable in variables]
                 # A jump has a zero derivative on both sides, so look at what it switches on.
-                factors += [jump.args[0] for jump in term.atoms(Select, sympy.sign, sympy.Heaviside)]
-                factors += [condition for jump in term.atoms(sympy.Piecewise) for _, condition in jump.args]
+                factors += [jump.args[0] for jump in term.atoms(Select, sympy.sign)]
         return not any(_symbols(factor) & state for factor in factors)
 
     def _symbols_of(self, unknown: str) -> set[sympy.Symbol]:

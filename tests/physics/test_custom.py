@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from femsets.errors import InputError
+from femsets.errors import FemsetsWarning, InputError
 
 CUSTOM = 'physics.kind = "custom"\n'
 LAPLACE = CUSTOM + 'equation.u.flux = ["u_x", "u_y"]\n'
@@ -50,3 +50,30 @@ def test_an_unknown_that_is_zero_beside_another_has_no_error(stated, solved):
 def test_bad_input_is_refused(stated, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         stated(text)
+
+
+def evolving(terms):
+    speed = "\ninitial.u_t = 0" if "acceleration" in terms else ""
+    return f"{CUSTOM}equation.u = {{ {terms} }}\nboundary.xmin.u = 0\ntime.end = 1\ninitial.u = 'x'{speed}"
+
+
+@pytest.mark.parametrize(
+    ("terms", "key"),
+    [
+        ("rate = -1, flux = ['u_x']", "rate"),
+        ("rate = 1, flux = ['(x - 0.5) * u_x']", "rate"),
+        ("acceleration = -1, rate = 1, flux = ['u_x']", "acceleration"),
+    ],
+)
+def test_an_ill_posed_sign_is_warned_of(stated, terms, key):
+    with pytest.warns(FemsetsWarning, match=f"equation.u.{key}: its sign is opposite"):
+        stated(evolving(terms), (1,))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["rate = -1, flux = ['-u_x']", "rate = -1, source = 'u'", "acceleration = 1, rate = -0.1, flux = ['u_x']"],
+)
+def test_a_sound_negative_sign_passes(stated, recwarn, terms):
+    stated(evolving(terms), (1,))
+    assert not recwarn

@@ -29,13 +29,6 @@ def test_symbolic_derivatives_equal_autograd(text):
 
 
 @pytest.mark.parametrize("xp", [np, torch])
-def test_sympys_own_branching_functions(xp):
-    kinked = sympy.Abs(x) + sympy.Max(x, 0) + sympy.Piecewise((x**2, (x > 0) & (x < 0.5)), (0, True))
-    results = evaluate([kinked, kinked.diff(x), kinked.diff(x, 2)], {"x": xp.asarray(POINTS, dtype=xp.float64)}, xp)
-    np.testing.assert_allclose(np.stack(results), [[0.8, 0.3, 0.44, 1.4], [-1, -1, 2.4, 2], [0, 0, 2, 0]])
-
-
-@pytest.mark.parametrize("xp", [np, torch])
 def test_constants_are_broadcast_in_double_precision(xp):
     (result,) = evaluate([sympy.sin(symbol("t"))], {"x": xp.zeros((2, 3)), "t": 0.1}, xp)
     assert result.shape == (2, 3)
