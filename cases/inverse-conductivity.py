@@ -19,9 +19,9 @@ SENSORS = 1e-3 * np.array(
 )
 
 
-def temperatures(conductivity: float = CONDUCTIVITY, size: float = MESH_SIZE) -> np.ndarray:
+def temperatures() -> np.ndarray:
     """The sensors' temperatures (20,) without noise."""
-    changes = {"parameters.k": conductivity, "mesh.size": size, "data": {}}
+    changes = {"parameters.k": CONDUCTIVITY, "mesh.size": MESH_SIZE, "data": {}}
     case = femsets.load_case(Path(__file__).with_suffix(".toml"), changes)
     return femsets.solve(case, only="fem", progress=False).fem(SENSORS)["temperature"]
 

@@ -20,7 +20,7 @@ from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
 from femsets.mesh import Mesh, box, read_mesh
-from femsets.physics import AXES, Entries, Measurements, Physics, format_point, physics_of, spelt, symbol
+from femsets.physics import AXES, Entries, Measurements, Physics, Problem, format_point, physics_of, spelt, symbol
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
@@ -62,10 +62,11 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
     scope = Entries(EXACT, tables.exact, names, mesh.centroids, end=end, parameters=parameters.nominal)
     for name in tables.integral.keys() & tables.probe.keys():
         raise InputError(f"integral.{name}: a probe has that name too, and they are listed together. Rename one.")
+    problem = build_problem(tables, physics, mesh, names, end, parameters, data)
     return Case(
         title=tables.title,
         physics=physics,
-        problem=build_problem(tables, physics, mesh, names, end, parameters, data),
+        problem=problem,
         probes={
             name: _probe(f"probe.{name}", probe, physics, mesh, parameters, end) for name, probe in tables.probe.items()
         },
@@ -73,7 +74,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
             name: _integral(f"integral.{name}", table, physics, mesh, parameters, end)
             for name, table in tables.integral.items()
         },
-        exact=_exact(scope, physics, parameters, values.get(EXACT)),
+        exact=_exact(scope, physics, problem, values.get(EXACT)),
         network=tables.network,
         training=tables.training,
         tolerance=tables.validation.tolerance,
@@ -83,16 +84,23 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
     )
 
 
-def _exact(given: Entries, physics: Physics, parameters: Parameters, truth: Measurements | None) -> dict[str, Expr]:
+def _exact(given: Entries, physics: Physics, problem: Problem, truth: Measurements | None) -> dict[str, Expr]:
     """The formulas of [exact], which gives each field in one way."""
     given = given.only([*physics.fields, *["file"] * ("file" not in map(str.casefold, physics.fields))])
     formulas = {name: given.scalar(name) for name in given.table if not (truth and name.casefold() == "file")}
     if truth:
-        for name in parameters.ranges:
+        for name in problem.ranges:
             raise InputError(f"exact.file: its values belong to one value of '{name}', which has a range. Remove it.")
         for group, members in physics.groups.items():
             if formulas.keys() & members and truth.values.keys() & members:
                 raise InputError(f"exact: both a formula and the file give '{group}'. Keep one of them.")
+        for name in filter(truth.values.__contains__, problem.floating):
+            known = np.isfinite(truth.values[name])
+            if known.sum() == (1 if truth.times is None else len(np.unique(truth.times[known]))):
+                raise InputError(
+                    f"exact.file: '{name}' is fixed only up to a constant, so its mean is removed at each instant, "
+                    "and no instant has two values of it. Give several points per instant."
+                )
     return formulas
 
 

@@ -1,4 +1,4 @@
-"""Validate a case without solving it, and list each boundary's condition."""
+"""Validate a case without solving it, and list its boundary conditions, data and free parameters."""
 
 from argparse import ArgumentParser, Namespace
 

@@ -5,19 +5,42 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from femsets.cli._options import add_run
+from femsets.errors import InputError
 
 
 def configure(parser: ArgumentParser) -> None:
     add_run(parser)
     parser.add_argument("points", type=Path, metavar="POINTS.csv", help="a CSV file with the columns x,y[,z][,t]")
     parser.add_argument("--solver", choices=("network", "fem"), default="network", help="default: network")
+    parser.add_argument(
+        "--set",
+        dest="values",
+        action="append",
+        default=[],
+        metavar="PARAMETER=VALUE",
+        help="the value of a parameter that has a range, such as k=2.5; may be repeated",
+    )
 
 
 def run(arguments: Namespace) -> int:
     from femsets.run import load_result, read_points, write_columns
 
+    values = _values(arguments.values)
     result = load_result(arguments.folder)
     points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.end is not None)
     solution = result.network if arguments.solver == "network" else result.fem
-    write_columns(sys.stdout, columns | solution(points))
+    write_columns(sys.stdout, columns | solution(points, values))
     return 0
+
+
+def _values(assignments: list[str]) -> dict[str, float]:
+    values = {}
+    for assignment in assignments:
+        name, _, text = assignment.partition("=")
+        if (name := name.strip().removeprefix("parameters.")) in values:
+            raise InputError(f"--set {assignment}: '{name}' is set twice. Run once for each value.")
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise InputError(f"--set {assignment}: write PARAMETER=NUMBER, such as k=2.5.") from None
+    return values

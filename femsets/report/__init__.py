@@ -2,7 +2,8 @@
 
 from femsets.report.picture import animate, draw
 from femsets.report.series import draw_space_time, write_series
-from femsets.report.text import describe_case, describe_mesh, describe_notes, describe_result, table
+from femsets.report.tables import table
+from femsets.report.text import describe_case, describe_mesh, describe_notes, describe_result
 from femsets.report.vtu import write_original_vtu, write_vtu
 
 __all__ = [

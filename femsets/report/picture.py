@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from femsets.case import format_values
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
 from femsets.report.text import verdict_sentence
@@ -29,7 +30,8 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
         return _give_up(_NO_SCREEN)
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
-    when = f" at t = {problem.end:g}" if problem.end else ""
+    shown = {**problem.parameters, **({"t": problem.end} if problem.end else {})}
+    when = f" at {format_values(shown)}" if shown else ""
     span = " The errors cover all times." if problem.end and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),

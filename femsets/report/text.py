@@ -1,15 +1,16 @@
 """Meshes, cases and results in words, for the terminal."""
 
-from collections.abc import Mapping, Sequence
-from itertools import zip_longest
+from collections.abc import Mapping
 from textwrap import indent
 from typing import Any
 
 import numpy as np
 
-from femsets.case import Case
+from femsets.case import Case, format_values
 from femsets.mesh import Mesh
 from femsets.physics import AXES, Problem
+from femsets.report.free import describe_checks, describe_freedom, describe_inference
+from femsets.report.tables import figures, table
 from femsets.validation import deciding_groups
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
@@ -22,12 +23,6 @@ _ERRORS = {
     "fem_vs_exact": "FEM vs exact",
 }
 _PROBES = {"network": "network", "fem": "FEM", "expected": "expected"}
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
-    """Rows of text in aligned columns."""
-    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    return "\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def describe_notes(mesh: Mesh) -> str:
@@ -56,7 +51,13 @@ def describe_mesh(mesh: Mesh) -> str:
 def describe_case(case: Case) -> str:
     """A valid case: its mesh, its fields, and the condition that each boundary gets."""
     heading = f"{case.title}\n{_extent(case.problem)}\nFields: {', '.join(case.physics.fields)}"
-    parts = [heading, describe_notes(case.mesh), indent(case.describe(), "  "), "The case is valid."]
+    parts = [
+        heading,
+        describe_notes(case.mesh),
+        indent(case.describe(), "  "),
+        describe_freedom(case),
+        "The case is valid.",
+    ]
     return "\n\n".join(filter(None, parts))
 
 
@@ -65,8 +66,10 @@ def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
     parts = [
         f"{summary['title']}\n{_extent(problem)}",
         _solvers(summary["network"], summary["fem"]),
-        _figures("relative error", summary["errors"], _ERRORS, ".2e"),
-        _figures("probe", summary["probes"], _PROBES, ".6g"),
+        *describe_inference(problem, summary),
+        *describe_checks(problem, summary),
+        figures("relative error", summary["errors"], _ERRORS, ".2e"),
+        figures("probe", summary["probes"], _PROBES, ".6g"),
     ]
     if unmentioned := _left_at_zero_flux(problem):
         parts.append(f"Boundaries left at zero flux: {', '.join(unmentioned)}")
@@ -76,6 +79,15 @@ def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
 
 def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
     """The verdict, and the figure or the cause behind it."""
+    if "checks" not in summary or summary["fem"] is None:
+        return _judged(problem, summary)
+    checks = summary["checks"]
+    worst = checks[summary["worst"]]
+    at = format_values(worst["parameters"])
+    return f"{_judged(problem, {**summary, **worst})} That is at {at}, the worst of {len(checks)} checks."
+
+
+def _judged(problem: Problem, summary: Mapping[str, Any]) -> str:
     verdict, tolerance = summary["verdict"], f"{100 * summary['tolerance']:g}%"
     if verdict == "unverified":
         if summary["network"] is None:
@@ -136,14 +148,3 @@ def _solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -
             error += f" ({fem['time_error']:.1e} from the time steps)"
         rows.append(("FEM", f"{fem['seconds']:.1f} s", f"{fem['dofs']:,} degrees of freedom{error}"))
     return table(rows)
-
-
-def _figures(heading: str, entries: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str], style: str) -> str:
-    """A table with a row per entry, less the rows and columns that have no figure."""
-    keys = [key for key in labels if any(entry.get(key) is not None for entry in entries.values())]
-    rows = [
-        (name, *("-" if entry.get(key) is None else format(entry[key], style) for key in keys))
-        for name, entry in entries.items()
-        if any(entry.get(key) is not None for key in keys)
-    ]
-    return table([(heading, *(labels[key] for key in keys)), *rows]) if rows else ""

@@ -3,8 +3,10 @@
 from femsets.run.columns import read_points, write_columns
 from femsets.run.examples import bundled_cases, copy_example, example_titles
 from femsets.run.folder import check_destination
+from femsets.run.reference import follows_network, run_fem, try_fem
 from femsets.run.result import Result, load_result
-from femsets.run.solving import run_fem, run_network, scored, solve
+from femsets.run.scoring import scored
+from femsets.run.solving import run_network, solve
 
 __all__ = [
     "Result",
@@ -12,11 +14,13 @@ __all__ = [
     "check_destination",
     "copy_example",
     "example_titles",
+    "follows_network",
     "load_result",
     "read_points",
     "run_fem",
     "run_network",
     "scored",
     "solve",
+    "try_fem",
     "write_columns",
 ]

@@ -23,6 +23,7 @@ from femsets.errors import InputError
 FORMAT = 1
 RESULT = "result.json"
 CASE = "case.json"
+CASE_DATA = "case-data.npz"
 MESH = "mesh.npz"
 WEIGHTS = "network.safetensors"
 HISTORY = "history.json"
@@ -37,7 +38,8 @@ FRAMES = tuple(f"{_FRAMES_FOLDER}/{number:02}.vtu" for number in range(41))
 SPACE_TIME = "space-time.png"
 ANIMATION = "animation.gif"
 _IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
-_CONTENTS = (CASE, MESH, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
+_STATEMENT = (CASE, CASE_DATA, MESH)
+_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
 
 
 def write_json(path: Path, data: object) -> None:

@@ -5,21 +5,22 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
-from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femsets.case import Case, build_case
+from femsets.case import Case, format_values
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
-from femsets.mesh import load_mesh, save_mesh
 from femsets.physics import AXES, Field
 from femsets.report import animate, describe_result, draw, draw_space_time, write_original_vtu, write_series, write_vtu
 from femsets.run import folder as run_folder
+from femsets.run.ranges import chosen_values
+from femsets.run.reference import run_fem
+from femsets.run.storage import load_arrays, restore_case, save_arrays, save_case
 from femsets.validation import sample
 
 if TYPE_CHECKING:
@@ -57,20 +58,28 @@ class Result:
             for group, errors in self.cell_errors.items()
         }
 
-    def network(self, points: ArrayLike) -> dict[str, np.ndarray]:
+    def network(self, points: ArrayLike, parameters: Mapping[str, float] | None = None) -> dict[str, np.ndarray]:
         """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN.
 
         In a time-dependent case the points are (n, d + 1), with the time last. Times outside [0, end] give NaN.
+        `parameters` gives a value to each parameter that has a range.
         """
         if self._network is None:
             raise InputError("This run has no network. Ask for its FEM solution (--solver fem), or solve with both.")
-        return self._sample(self._network, points)
+        values = chosen_values(self.case.problem, parameters)
+        return self._sample(self._network.at(values) if values else self._network, points, values)
 
-    def fem(self, points: ArrayLike) -> dict[str, np.ndarray]:
-        """Every field of the FEM reference, at `points` as `network` takes them."""
+    def fem(self, points: ArrayLike, parameters: Mapping[str, float] | None = None) -> dict[str, np.ndarray]:
+        """Every field of the FEM reference, at `points` as `network` takes them.
+
+        For other `parameters` than those of the stored solution, FEM is solved anew.
+        """
+        values = chosen_values(self.case.problem, parameters)
+        if values and (self._fem is None or values != self.case.problem.parameters):
+            return self._sample(run_fem(self.case.at(values))[0], points, values)
         if self._fem is None:
             raise InputError("This run has no FEM solution. Ask for its network, or solve with both.")
-        return self._sample(self._fem, points)
+        return self._sample(self._fem, points, values)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> bool:
         """Show the solutions and the error in a window, or write them to the image file `path`.
@@ -85,18 +94,18 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a run's folder. An earlier run there is replaced, and other files beside it are kept."""
         with run_folder.staged(Path(folder), self.summary) as stage:
-            run_folder.write_json(stage / run_folder.CASE, _without_folders(self.case.document))
-            save_mesh(self.case.mesh, stage / run_folder.MESH)
-            _save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
+            save_case(self.case, stage)
+            save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
             if self._fem is not None:
-                _save_arrays(stage / run_folder.FEM, self._fem.arrays())
+                save_arrays(stage / run_folder.FEM, self._fem.arrays())
             if self._network is not None:
                 self._network.save(stage / run_folder.WEIGHTS)
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             self._write_vtu(stage / run_folder.SOLUTION)
             if self.cell_errors and (original := self.case.mesh.original) is not None:
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, self.original_cell_errors)
-            problem, title = self.case.problem, self.case.title
+            problem = self.case.problem
+            title = self.case.title + (f" at {format_values(problem.parameters)}" if problem.parameters else "")
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.end:
                 write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
@@ -118,8 +127,8 @@ class Result:
     def _write_vtu(self, path: Path) -> None:
         write_vtu(path, self.case.problem, self._solutions, self.cell_errors)
 
-    def _sample(self, field: Field, points: ArrayLike) -> dict[str, np.ndarray]:
-        problem = self.case.problem
+    def _sample(self, field: Field, points: ArrayLike, values: Mapping[str, float]) -> dict[str, np.ndarray]:
+        problem = self.case.at(values).problem
         dim, end = problem.mesh.dim, problem.end
         array = _as_points(points, [*AXES[:dim], *"t" * bool(end)])
         fields = sample(problem, field, array[:, :dim], array[:, dim] if end else None)
@@ -143,18 +152,18 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     def file(name: str) -> Path:
         return run_folder.verified(path, record, name)
 
-    case = build_case(json.loads(file(run_folder.CASE).read_bytes()), load_mesh(file(run_folder.MESH)))
+    case = restore_case(path, record)
     fem = network = None
     history = []
     if run_folder.FEM in record["files"]:
-        fem = FemField.from_arrays(case.problem, _load_arrays(file(run_folder.FEM)))
+        fem = FemField.from_arrays(case.problem, load_arrays(file(run_folder.FEM)))
     if run_folder.WEIGHTS in record["files"]:
         from femsets.training import NetworkField  # Loads torch, which FEM alone does not need.
 
         network = NetworkField.load(file(run_folder.WEIGHTS), case.problem)
         history = json.loads(file(run_folder.HISTORY).read_bytes())
     summary = {key: value for key, value in record.items() if key not in ("format", "femsets", "files")}
-    return Result(case, summary, _load_arrays(file(run_folder.CELL_ERRORS)), history, network, fem)
+    return Result(case, summary, load_arrays(file(run_folder.CELL_ERRORS)), history, network, fem)
 
 
 def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:
@@ -173,24 +182,3 @@ def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:
     if not np.isfinite(array).all():
         raise InputError("The points must be finite, but some are NaN or infinite.")
     return array
-
-
-def _without_folders(document: Mapping[str, Any]) -> dict[str, Any]:
-    """A case's tables with the mesh file cut to its name: a run is passed on, and a path tells of its machine."""
-    mesh = dict(document.get("mesh", {}))
-    if mesh.get("file"):
-        mesh["file"] = PureWindowsPath(mesh["file"]).name  # It splits at both kinds of slash.
-    return {**document, "mesh": mesh}
-
-
-def _save_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    """Write an .npz file. NumPy's own writer takes names as keywords, and fails on an unknown called `file`."""
-    with ZipFile(path, "w", ZIP_DEFLATED) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-
-
-def _load_arrays(path: Path) -> dict[str, np.ndarray]:
-    with np.load(path, allow_pickle=False) as archive:
-        return dict(archive)

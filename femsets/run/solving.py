@@ -3,22 +3,19 @@
 import os
 import sys
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
-from femsets.fem import FemField, solve_fem
 from femsets.report import describe_notes
+from femsets.run.reference import Facts, follows_network, pick, run_fem, try_fem
 from femsets.run.result import Result
-from femsets.validation import compare, probe_values, verdict
+from femsets.run.scoring import scored
 
 if TYPE_CHECKING:
     from femsets.training import NetworkField
 
-Facts = dict[str, Any]
-
 _SOLVERS = ("fem", "network")
-_REFERENCE_ACCURACY = 1e-5  # Well under the error of a trained network.
 
 
 def solve(
@@ -39,58 +36,40 @@ def solve(
         raise InputError(f"only = {only!r} is not a solver. {suggest(str(only), _SOLVERS)}")
     case = case if isinstance(case, Case) else load_case(case)
     case = _override(case, {("training", "seconds"): seconds, ("training", "seed"): seed, ("network", "model"): model})
+    if only == "fem" and case.problem.incomplete:
+        raise InputError(
+            "FEM alone cannot solve a case with unknown = true: it needs the network to fill that in from the data. "
+            "Solve with both, or give the missing conditions."
+        )
     fem = fem_facts = network = network_facts = None
     history: list[dict[str, float]] = []
     if progress and case.mesh.notes:
         print(describe_notes(case.mesh), file=sys.stderr)
 
-    # FEM goes first: it finds an unsolvable problem in seconds, before any training is spent on it.
-    if only != "network":
+    def announce() -> None:
         if progress:
             print(f"Solving by finite elements on {len(case.mesh.cells):,} cells", file=sys.stderr)
+
+    # FEM goes first if it can: it finds an unsolvable problem in seconds, before any training is spent on it.
+    follows = only is None and follows_network(case.problem)
+    if only != "network" and not follows:
+        announce()
         fem, fem_facts = run_fem(case)
     if only != "fem":
         network, network_facts, history = run_network(case, progress)
-    return scored(case, network, network_facts, history, fem, fem_facts)
-
-
-def run_fem(case: Case) -> tuple[FemField, Facts]:
-    """The reference, and the `fem` table of result.json."""
-    reference = solve_fem(case.problem, accuracy=min(_REFERENCE_ACCURACY, case.tolerance / 10))
-    in_time = ["time_error"] if case.problem.end else []
-    return reference.field, _pick(reference, "dofs", "seconds", "estimated_error", *in_time)
+        if follows:
+            announce()
+            fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
+    return scored(case, network, network_facts, history, fem, fem_facts, progress)
 
 
 def run_network(case: Case, progress: bool) -> tuple["NetworkField", Facts, list[dict[str, float]]]:
-    """The trained network, the `network` table of result.json, and the history of its loss."""
+    """The trained network, the `network` table of result.json with `inferred` in it, and the history of its loss."""
     from femsets.training import train  # Loads torch, which FEM alone does not need.
 
     trained = train(case.problem, case.network, case.training, progress=progress)
-    facts = _pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error")
+    facts = pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error", "inferred")
     return trained.field, facts, trained.history
-
-
-def scored(
-    case: Case,
-    network: "NetworkField | None",
-    network_facts: Facts | None,
-    history: list[dict[str, float]],
-    fem: FemField | None,
-    fem_facts: Facts | None,
-) -> Result:
-    """Compare what `run_network` and `run_fem` gave. A solver that was not run is None."""
-    comparison = compare(case.problem, network, fem, case.exact)
-    reference_error = fem_facts["estimated_error"] if fem_facts else None
-    summary = {
-        "verdict": verdict(case.problem, comparison, case.tolerance, reference_error),
-        "title": case.title,
-        "tolerance": case.tolerance,
-        "network": network_facts,
-        "fem": fem_facts,
-        "errors": comparison.errors,
-        "probes": probe_values(case, network, fem),
-    }
-    return Result(case, summary, comparison.cell_errors, history, network, fem)
 
 
 def _override(case: Case, settings: dict[tuple[str, str], object]) -> Case:
@@ -100,7 +79,3 @@ def _override(case: Case, settings: dict[tuple[str, str], object]) -> Case:
         if value is not None:
             document.setdefault(table, {})[key] = value
     return case if document == case.document else build_case(document, case.mesh, case.files)
-
-
-def _pick(source: object, *names: str) -> Facts:
-    return {name: getattr(source, name) for name in names}

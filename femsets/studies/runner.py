@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from femsets.errors import InputError, SolverError
 from femsets.studies.store import stored_record
-from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, train_and_score
+from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, stored_network, train_and_score
 from femsets.training import NetworkField
 from femsets.validation import deciding_groups
 
@@ -41,7 +41,7 @@ class Outcome:
         return float(np.array(found, dtype=float).max())
 
     def network(self) -> NetworkField:
-        return NetworkField.load(self.job.weights, self.trial.case.problem)
+        return stored_network(self.job, self.trial.case, self.record)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class Runner:
             raise InputError(f"Cannot write in {self.folder}: {error.strerror}. Choose another (--out).") from None
         jobs = {trial: self._job(trial, fem) for trial in trials}
         wanted = {trial: job for trial, job in jobs.items() if not trial.objection}
-        unsolved = {job.reference: t for t, job in wanted.items() if job.reference and not stored_record(job.reference)}
+        shared = {job.reference: trial for trial, job in wanted.items() if not job.follows}
+        unsolved = {path: trial for path, trial in shared.items() if path and not stored_record(path)}
         causes: dict[Path | None, str] = {}
         for trial, cause in self._each(solve_reference, {trial: jobs[trial] for trial in unsolved.values()}):
             print(f"FEM reference of {trial.name}: {cause or 'solved'}", file=sys.stderr)
@@ -77,7 +78,13 @@ class Runner:
                 return Outcome(trial, job, "failed", causes.get(job.reference) or causes[job.weights])
             done = Outcome(trial, job, "done", record=record)
             if fem is not False and not math.isfinite(done.error()):
-                return Outcome(trial, job, "failed", "The error is not a finite number.")
+                lacking = job.reference and record["fem"] is None
+                cause = (
+                    "FEM could not be solved with what the network found."
+                    if lacking
+                    else "The error is not a finite number."
+                )
+                return Outcome(trial, job, "failed", cause)
             return done
 
         # Two methods may come to the same settings, and are then trained once.

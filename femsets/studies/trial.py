@@ -1,18 +1,20 @@
 """One training and its score, and the jobs that a worker process does for it."""
 
+import hashlib
 import sys
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from femsets.case import Case, build_case
+from femsets.case import Case, Table, build_case
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.mesh import Mesh
-from femsets.run import run_fem, run_network, scored
+from femsets.run import follows_network, run_fem, run_network, scored, try_fem
 from femsets.studies.store import atomically, code_digest, digest, mesh_digest, stored_record, write_record
 from femsets.training import NetworkField
 
@@ -37,39 +39,55 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What a worker needs of a trial: the case's tables and mesh, and the files of its two solutions."""
+    """What a worker needs of a trial: the case's tables, mesh and CSV files, and the files of its two solutions.
+
+    Where FEM `follows` the network, each trial has a reference of its own, which is solved after its training.
+    """
 
     document: dict[str, Any]
     mesh: Mesh
     weights: Path
     reference: Path | None
     threads: int
+    files: Mapping[str, Table]
+    follows: bool
 
     @classmethod
     def of(cls, trial: Trial, folder: Path, threads: int, with_fem: bool) -> "Job":
         case = trial.case
         document = case.document | {"training": case.document.get("training", {}) | {"seed": trial.seed}}
         stated = {key: value for key, value in document.items() if key not in ("title", "network", "training")}
-        problem = digest(stated, mesh_digest(case.mesh))
+        columns = {
+            f"{key}/{name}": column for key, table in case.files.items() for name, column in table.columns.items()
+        }
+        contents = {name: hashlib.sha256(column.tobytes()).hexdigest() for name, column in columns.items()}
+        problem, follows = digest(stated, mesh_digest(case.mesh), contents), follows_network(case.problem)
         training = case.training.under(case.network).model_dump() | {"seed": trial.seed}
         key = digest(problem, case.network.model_dump(), training, threads, with_fem, code_digest(*_NETWORK_CODE))
-        reference = folder / "references" / f"{digest(problem, code_digest(*_FEM_CODE))}.npz" if with_fem else None
-        return cls(document, case.mesh, folder / "trials" / f"{key}.safetensors", reference, threads)
+        name = key if follows else digest(problem, code_digest(*_FEM_CODE))
+        reference = folder / "references" / f"{name}.npz" if with_fem else None
+        return cls(
+            document, case.mesh, folder / "trials" / f"{key}.safetensors", reference, threads, case.files, follows
+        )
 
     def case(self) -> Case:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FemsetsWarning)  # Loading the case has given them once.
-            return build_case(self.document, self.mesh)
+            return build_case(self.document, self.mesh, self.files)
 
 
 def measure_of(case: Case) -> str:
     """The error that scores a case: against `[exact]` where that gives every unknown, and otherwise against FEM."""
-    return "network_vs_exact" if set(case.problem.unknowns) <= set(case.exact) else "network_vs_fem"
+    known = {*case.exact, *(case.truth.values if case.truth else ())}
+    return "network_vs_exact" if known.issuperset(case.problem.unknowns) else "network_vs_fem"
 
 
 def solve_reference(job: Job) -> None:
+    _store_reference(job, *run_fem(job.case()))
+
+
+def _store_reference(job: Job, field: FemField, facts: Mapping[str, Any]) -> None:
     assert job.reference
-    field, facts = run_fem(job.case())
     arrays: dict[str, Any] = field.arrays()
     with atomically(job.reference) as partial:
         np.savez(partial, **arrays)
@@ -79,6 +97,12 @@ def solve_reference(job: Job) -> None:
 def train_and_score(job: Job) -> None:
     case = job.case()
     network, facts, history = run_network(case, progress=False)
+    if job.follows and job.reference:
+        fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
+        if fem is not None and fem_facts:
+            _store_reference(job, fem, fem_facts)
+        else:
+            job.reference.unlink(missing_ok=True)
     result = scored(case, network, facts, history, *_stored_reference(job, case))
     with atomically(job.weights) as partial:
         network.save(partial)
@@ -90,8 +114,13 @@ def save_run(job: Job, folder: Path) -> None:
     """Write a finished trial as the folder that `femsets solve` would have written."""
     case, record = job.case(), stored_record(job.weights)
     assert record
-    network = NetworkField.load(job.weights, case.problem)
-    scored(case, network, record["network"], record["history"], *_stored_reference(job, case)).save(folder)
+    network, facts = stored_network(job, case, record), record["network"] | {"inferred": record["inferred"]}
+    scored(case, network, facts, record["history"], *_stored_reference(job, case)).save(folder)
+
+
+def stored_network(job: Job, case: Case, record: Mapping[str, Any]) -> NetworkField:
+    """A finished trial's network, at the values that it inferred."""
+    return NetworkField.load(job.weights, case.at(record.get("parameters", {})).problem)
 
 
 def _stored_reference(job: Job, case: Case) -> tuple[FemField | None, dict[str, Any] | None]:

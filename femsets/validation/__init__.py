@@ -2,6 +2,7 @@
 
 from femsets.validation.comparison import Comparison, compare
 from femsets.validation.probes import probe_values, sample
+from femsets.validation.scattered import misfits
 from femsets.validation.verdict import deciding_groups, verdict
 
-__all__ = ["Comparison", "compare", "deciding_groups", "probe_values", "sample", "verdict"]
+__all__ = ["Comparison", "compare", "deciding_groups", "misfits", "probe_values", "sample", "verdict"]

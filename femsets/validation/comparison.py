@@ -12,7 +12,8 @@ from sympy import Expr
 from femsets.fem.magnitudes import NEGLIGIBLE, denominator, stand_in_sizes
 from femsets.mesh import Quadrature, cell_quadrature
 from femsets.mesh.simplex import chunks
-from femsets.physics import Field, Problem, evaluate
+from femsets.physics import Field, Measurements, Problem, evaluate
+from femsets.validation.scattered import truth_errors
 
 CHUNK = 2_000  # cells at a time
 QUADRATURE_DEGREE = {1: 8, 2: 8, 3: 5}
@@ -74,10 +75,15 @@ class _Integrals:
 
 
 def compare(
-    problem: Problem, network: Field | None, fem: Field | None, exact: Mapping[str, Expr] | None = None
+    problem: Problem,
+    network: Field | None,
+    fem: Field | None,
+    exact: Mapping[str, Expr] | None = None,
+    truth: Measurements | None = None,
 ) -> Comparison:
     """Compare whichever solutions there are. `exact` may give any of the fields; a group's errors against it cover
-    the components that it gives. A floating unknown is compared with `exact` less its mean."""
+    the components that it gives. A floating unknown is compared with `exact` less its mean.
+    `truth` gives other fields' exact values at scattered points."""
     solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
     exact, instants = exact or {}, len(_time_rule(problem)[0])
     means = {name: _means(problem, exact[name], instants) for name in problem.floating if name in exact}
@@ -112,6 +118,9 @@ def compare(
                         errors[name]["relative_to_spread"] = difference / spread
                 if decides:
                     cell_errors[group] = np.sqrt(squares[group] / measures) / spread
+        for source, solver in solvers.items():
+            for name, error in truth_errors(problem, solver, truth).items() if truth else ():
+                errors[name][f"{source}_vs_exact"] = error
     return Comparison(errors, cell_errors, frozenset(not_finite))
 
 

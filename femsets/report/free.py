@@ -1,0 +1,89 @@
+"""Measurements and free parameters in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from femsets.case import Case, format_values
+from femsets.physics import Problem
+from femsets.report.tables import figures, table
+from femsets.validation import deciding_groups
+
+_MISFITS = {
+    "count": "values",
+    "network": "network",
+    "network_over_noise": "over the noise",
+    "fem": "FEM",
+    "fem_over_noise": "over the noise",
+}
+
+
+def describe_freedom(case: Case) -> str:
+    """A case's free parameters, its unknown initial values and its files of values, one line each."""
+    problem = case.problem
+    rows = [
+        (f"parameter {name}", f"inferred, from the guess {problem.parameters[name]:g}") for name in problem.inferred
+    ]
+    rows += [(f"parameter {name}", f"ranges from {low:g} to {high:g}") for name, (low, high) in problem.ranges.items()]
+    if problem.open_initial:
+        rows.append((f"initial {', '.join(problem.open_initial)}", "unknown, filled in from the data"))
+    for data in problem.data:
+        for name, noise in data.noise.items():
+            span = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (np.nanmin(noise), np.nanmax(noise))))
+            rows.append((f"data {data.name}", f"{_count(noise)} of {name}, noise {span}"))
+    for name, values in case.truth.values.items() if case.truth else ():
+        rows.append(("exact file", f"{_count(values)} of {name}, only for scoring"))
+    return table(rows)
+
+
+def describe_inference(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
+    """The inferred values, the misfits to the data, and what FEM took from the network."""
+    parts = []
+    if inferred := summary.get("inferred"):
+        rows = [("inferred", "value", "standard error")]
+        for name, found in inferred.items():
+            error = (
+                "not determined by the data" if found["standard_error"] is None else f"{found['standard_error']:.2g}"
+            )
+            rows.append((name, f"{found['value']:.6g}", error))
+        parts.append(table(rows))
+    fits = {
+        f"{name}: {field}": fit for name, fields in summary.get("data", {}).items() for field, fit in fields.items()
+    }
+    parts.append(figures("RMS misfit", fits, _MISFITS, ".3g"))
+    if summary["fem"] and problem.inferred:
+        at = format_values(problem.parameters)
+        parts.append(
+            f"FEM was solved at the inferred {at}." if inferred else f"Nothing was inferred: FEM used the guess {at}."
+        )
+    if summary["fem"] and problem.incomplete:
+        taken = [f"values on {', '.join(names)}" for names in [[c.name for c in problem.conditions if c.open]] if names]
+        taken += ["initial state"] * bool(problem.open_initial)
+        parts.append(
+            f"FEM took its {' and its '.join(taken)} from the network. "
+            "So the verdict tells whether the network meets the equations, and not whether those values are right."
+        )
+    return parts
+
+
+def describe_checks(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
+    """The checks over the ranges, and the values that the rest of the summary is for."""
+    if not problem.ranges:
+        return []
+    middle = f"{format_values(problem.parameters)}, the middle of the ranges"
+    if "checks" not in summary:
+        return [f"Probes, pictures and errors are for {middle}."]
+    rows = [(*problem.ranges, "over the spread", "FEM's own error", "FEM seconds", "verdict")]
+    for check in summary["checks"]:
+        errors = np.array([check["errors"][group]["relative_to_spread"] for group in deciding_groups(problem)], float)
+        fem = check["fem"] or {}
+        found = ((errors.max(), ".2e"), (fem.get("estimated_error"), ".1e"), (fem.get("seconds"), ".2f"))
+        cells = ["-" if value is None or np.isnan(value) else format(value, style) for value, style in found]
+        rows.append((*(f"{check['parameters'][name]:.6g}" for name in problem.ranges), *cells, check["verdict"]))
+    return [table(rows), f"The errors below are those of the worst check. Probes and pictures are for {middle}."]
+
+
+def _count(values: np.ndarray) -> str:
+    count = int(np.isfinite(values).sum())
+    return f"{count:,} {'value' if count == 1 else 'values'}"

@@ -1,0 +1,53 @@
+"""The FEM reference of a case: on its own, or after the network that it depends on."""
+
+import warnings
+from typing import Any
+
+from femsets.case import Case, build_case, format_values
+from femsets.errors import FemsetsWarning, InputError, SolverError
+from femsets.fem import FemField, solve_fem
+from femsets.physics import Field, Problem
+
+Facts = dict[str, Any]
+
+_ACCURACY = 1e-5  # Well under the error of a trained network.
+_RANGE_MARGIN = 30  # Over ranges FEM is solved many times, each to this many times less than the tolerance.
+
+
+def follows_network(problem: Problem) -> bool:
+    """Whether FEM needs something that only the trained network can give it."""
+    return bool(problem.inferred) or problem.incomplete
+
+
+def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, Facts]:
+    """The reference, and the `fem` table of result.json. `network` fills in what the case leaves unknown."""
+    problem = case.problem
+    accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
+    reference = solve_fem(problem, accuracy=accuracy, filled_by=network if problem.incomplete else None)
+    facts = pick(reference, "dofs", "seconds", "estimated_error", *["time_error"] * bool(problem.end))
+    return reference.field, facts
+
+
+def try_fem(case: Case, network: Field) -> tuple[FemField | None, Facts | None]:
+    """`run_fem` once a network is trained, which a failure must not cost: that gives a warning and no reference."""
+    values = case.problem.parameters
+    try:
+        if case.problem.inferred:
+            _require_valid(case)
+        return run_fem(case, network)
+    except (InputError, SolverError) as error:
+        at = f" at {format_values(values)}" if values else ""
+        warnings.warn(f"There is no FEM reference{at} to judge the network by. {error}", FemsetsWarning, stacklevel=2)
+        return None, None
+
+
+def pick(source: object, *names: str) -> Facts:
+    return {name: getattr(source, name) for name in names}
+
+
+def _require_valid(case: Case) -> None:
+    """Refuses inferred values that the case file could not have stated, such as a negative conductivity."""
+    guesses = {name: {"guess": case.problem.parameters[name]} for name in case.problem.inferred}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FemsetsWarning)  # Loading the case has given them once.
+        build_case(case.document | {"parameters": case.document["parameters"] | guesses}, case.mesh, case.files)
