@@ -21,10 +21,15 @@ def estimates(checker: Checker) -> dict[str, Estimate]:
     if not guesses:
         return {}
     found: dict[str, Estimate] = {}
-    parts = zip(guesses.values().items(), guesses.slopes(), _deviations(checker), strict=True)
-    for (name, value), slope, deviation in parts:
-        determined = deviation * slope <= _WIDEST * max(abs(value), slope)
-        found[name] = {"value": value, "standard_error": float(deviation * slope) if determined else None}
+    values, slopes = guesses.values(), np.array(guesses.slopes())
+    deviations, correlations = _uncertainty(checker)
+    errors = deviations * slopes
+    vague = ~(errors <= _WIDEST * np.maximum(np.abs(list(values.values())), slopes))
+    # A parameter that trades off against an undetermined one is no better known.
+    for (name, value), error, determined in zip(
+        values.items(), errors, ~vague & (correlations[:, vague] < 0.9).all(1), strict=True
+    ):
+        found[name] = {"value": value, "standard_error": float(error) if determined else None}
         if not determined:
             warnings.warn(
                 f"The data cannot determine '{name}', so its value of {value:.4g} means little. Measure where the "
@@ -35,12 +40,13 @@ def estimates(checker: Checker) -> dict[str, Estimate]:
     return found
 
 
-def _deviations(checker: Checker) -> np.ndarray:
-    """The standard deviations of the parameters' weights.
+def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
+    """The standard deviations of the parameters' weights, and the magnitudes of their correlations.
 
     Eliminating the network's weights from JᵀJ leaves RᵀR, where R is how the rows respond to the parameters once the
-    network has followed them. Only the measurements' part of R counts as information: the rest is what the network
-    failed to follow. A misfit above the stated noise widens the result in proportion.
+    network has followed them. Only the measurements' rows D of R carry noise, so the covariance is
+    (RᵀR)⁻¹ DᵀD (RᵀR)⁻¹ times its variance, or the misfit's if that is larger. It is infinite for a parameter
+    that the measurements hardly feel, or cannot tell from the others.
     """
     field, sensors = checker.loss.field, checker.loss.sensors
     assert field.guesses and sensors
@@ -53,10 +59,15 @@ def _deviations(checker: Checker) -> np.ndarray:
         damping = 10 * damping + 1e-30
     response = torch.stack([column - solve(column) @ jacobian[:-count] for column in jacobian[-count:]], 1)
 
-    def variances(matrix: np.ndarray) -> np.ndarray:
-        values, vectors = np.linalg.eigh(matrix.T @ matrix)
-        return np.square(vectors) @ (1 / np.maximum(values, 1e-16 * values.max() + 1e-100))
+    information, from_data = (part.T @ part for part in (response.cpu().numpy(), response[:measured].cpu().numpy()))
+    inverse, alone = _inverse(information), _inverse(from_data)
+    noise = max(sensors.unit**2, float(residual[:measured].square().sum()) / max(sensors.count - count, 1))
+    felt, distinct = alone.diagonal() < 100 * inverse.diagonal(), alone.diagonal() * from_data.diagonal() < 1e4
+    deviations = np.where(felt & distinct, np.sqrt(noise * np.abs((inverse @ from_data @ inverse).diagonal())), np.inf)
+    return deviations, np.abs(alone) / np.sqrt(np.outer(alone.diagonal(), alone.diagonal()))
 
-    from_data, from_all = (variances(part.cpu().numpy()) for part in (response[:measured], response))
-    scatter = float(residual[:measured].square().sum()) / max(sensors.count - count, 1)
-    return np.where(from_data < 1e3 * from_all, np.sqrt(from_data * max(sensors.unit**2, scatter)), np.inf)
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a symmetric matrix, with a huge value in place of infinity along a direction where it is singular."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors / np.maximum(values, 1e-16 * values.max() + 1e-100) @ vectors.T

@@ -17,6 +17,7 @@ from femsets.training.field import NetworkField
 from femsets.training.gauss_newton import MOST_WEIGHTS, GaussNewton
 from femsets.training.inference import Estimate, estimates
 from femsets.training.loss import Checker
+from femsets.training.pilot import better_guesses
 from femsets.training.ropinn import TrustRegion
 from femsets.training.schedule import Schedule
 from femsets.training.setup import prepare
@@ -68,7 +69,7 @@ def _optimizer(
 def _train(problem: Problem, network: NetworkSettings, training: TrainingSettings, bar: tqdm) -> Trained:
     began = perf_counter()
     rng = np.random.default_rng(training.seed)
-    loss = prepare(problem, network, training, rng)
+    loss = prepare(better_guesses(problem, network, training, rng), network, training, rng)
     field, checker, schedule = loss.field, Checker(loss, rng), Schedule(training)
     optimizer = _optimizer(field, network, training, rng)
 

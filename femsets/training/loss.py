@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
@@ -10,14 +9,13 @@ from torch import Tensor
 from femsets.training.collocation import Collocation
 from femsets.training.extras import draw_slices
 from femsets.training.field import NetworkField
-from femsets.training.rows import PriorRows, Rows, WeakRows, residual
+from femsets.training.rows import PriorRows, Rows, residual
 from femsets.training.sensors import Sensors
 from femsets.training.weak import WeakForm
 
-SLICES = 3
-"""In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
 _LARGER = 4
 """A check has this many times the points of a step."""
+_MOST_SLICES = 24
 _MOST_MEASURED = 20_000
 """Measurements in a check."""
 _PRIOR = 0.3
@@ -38,8 +36,10 @@ class Loss:
     collocation: Collocation
     weak: WeakForm | None = None
     finer: WeakForm | None = None
-    """For checks. A problem in time or over a range has none, because its slices differ from step to step."""
+    """Gives the values of the weak rows, where `weak` only gives their slopes. A problem in time has none."""
     sensors: Sensors | None = None
+    slices: int = 1
+    """In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
 
     @property
     def field(self) -> NetworkField:
@@ -48,24 +48,23 @@ class Loss:
     def draw(self, rng: Generator, check: Check) -> list[Rows]:
         """Fresh rows for one step.
 
-        The weak rows are shifted by the defect of the latest check. That removes the bias of their cheap quadrature,
-        which would otherwise put a floor under the error.
+        The weak rows are shifted by their defect, which removes the bias of their cheap quadrature. It would otherwise
+        put a floor under the error. With one slice the defect of the latest check serves.
         """
-        weak = self.weak_rows(SLICES, rng, rng)
-        if check.defect is not None:
-            weak = [replace(rows, constant=rows.constant + check.defect) for rows in weak]
+        weak = []
+        if self.weak:
+            places = draw_slices(self.field.problem, self.slices, rng)
+            weak, defect = [self.weak.rows(places, rng)], check.defect
+            if self.finer and self.slices > 1:
+                with torch.no_grad():
+                    defect = self.finer.rows(places, rng).residual() - weak[0].residual()
+            weak = weak if defect is None else [replace(weak[0], defect=defect)]
         data = self.sensors.draw(rng, len(self.field.weights())) if self.sensors else []
         return [*self.collocation.draw(rng), *weak, *data, *self.prior()]
 
     def prior(self) -> list[PriorRows]:
         guesses = self.field.guesses
         return [PriorRows(guesses.weights, _PRIOR * self.sensors.unit)] if guesses and self.sensors else []
-
-    def weak_rows(self, slices: int, rng: Generator, companions: Generator | None) -> list[WeakRows]:
-        if not self.weak:
-            return []
-        places = draw_slices(self.field.problem, slices, rng)
-        return [self.weak.rows(extras, companions, len(places) ** -0.5) for extras in places]
 
 
 class Checker:
@@ -75,15 +74,14 @@ class Checker:
         self.loss, steps = loss, loss.collocation
         sampler = "element" if steps.sampler == "element" else "proportional"
         self.sample = replace(steps, points=_LARGER * steps.points, sampler=sampler).draw(rng)
-        self.weak = loss.weak_rows(_LARGER * SLICES, rng, None)
-        self.finer = loss.finer and loss.finer.rows(np.zeros(0), None)
+        places = draw_slices(loss.field.problem, min(_LARGER * loss.slices, _MOST_SLICES), rng)
+        forms = [loss.finer or loss.weak, loss.weak if loss.finer and loss.slices == 1 else None]
+        self.weak, self.coarser = ([form.rows(places, None)] if form else [] for form in forms)
         self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
     @torch.no_grad()
     def __call__(self) -> Check:
-        weak, defect = [rows.residual() for rows in self.weak], None
-        if self.finer:
-            finer = self.finer.residual()
-            weak, defect = [finer], finer - weak[0]
+        weak = [rows.residual() for rows in self.weak]
+        defect = weak[0] - residual(self.coarser) if self.coarser else None
         others = residual([*self.sample, *self.data, *self.loss.prior()])
         return Check(float(torch.cat([others, *weak]).square().sum()), defect)

@@ -133,34 +133,48 @@ Band = tuple[slice, Tensor]
 
 @dataclass(frozen=True, eq=False)
 class WeakRows:
-    """`factor` times the sum of `constant` and, for each formula of each part, its values times its band."""
+    """For each slice, `constant` plus the values of each formula of each part times its band; all over √slices.
+
+    A part's points are those of one slice after another. `defect` is added to the result.
+    """
 
     parts: Sequence[tuple[Points, Sequence[Band]]]
     constant: Tensor
-    factor: float
+    slices: int
+    defect: Tensor | float = 0.0
     floor = False
 
     def __len__(self) -> int:
-        return len(self.constant)
+        return self.slices * len(self.constant)
 
     def residual(self) -> Tensor:
-        residual = self.constant.clone()
+        residual = self.constant.repeat(self.slices, 1)
         for points, bands in self.parts:
             for values, (rows, matrix) in zip(points.values(), bands, strict=True):
-                residual[rows] += values @ matrix
-        return residual * self.factor
+                residual[:, rows] += values.view(self.slices, -1) @ matrix
+        return residual.ravel() / self.slices**0.5 + self.defect
 
     def linearize(self, out: Tensor) -> Tensor:
-        residual = self.constant.clone()
+        residual, out = self.constant.repeat(self.slices, 1), out.unflatten(1, (self.slices, -1))
         for points, bands in self.parts:
             for span, values, tape in points.chunks(recording=True):
                 gradients = out.new_empty(len(out), span.stop - span.start)
                 for value, (rows, matrix) in zip(values, bands, strict=True):
-                    residual[rows] += value.detach() @ matrix[span]
                     if value.requires_grad:
                         tape.gradients(value, points.field.starts, gradients.zero_())
-                        out[:, rows].add_((matrix[span].T @ gradients.T).T, alpha=self.factor)
-        return residual * self.factor
+                    for number, taken, within in _runs(span, len(matrix)):
+                        residual[number, rows] += value[taken].detach() @ matrix[within]
+                        if value.requires_grad:
+                            product = (matrix[within].T @ gradients[:, taken].T).T
+                            out[:, number, rows].add_(product, alpha=self.slices**-0.5)
+        return residual.ravel() / self.slices**0.5 + self.defect
+
+
+def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each slice of `size` points that `span` meets: its number, and the overlap within the span and within itself."""
+    for number in range(span.start // size, (span.stop - 1) // size + 1):
+        start, stop = max(span.start, number * size), min(span.stop, (number + 1) * size)
+        yield number, slice(start - span.start, stop - span.start), slice(start - number * size, stop - number * size)
 
 
 @dataclass(frozen=True, eq=False)

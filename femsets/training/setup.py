@@ -7,7 +7,7 @@ from numpy.random import Generator
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.training.collocation import PAPER_SHARES, SHARES, Collocation
-from femsets.training.loss import SLICES, Loss
+from femsets.training.loss import Check, Loss
 from femsets.training.quadrature import fixed_load, weak_rules
 from femsets.training.resolution import Resolution
 from femsets.training.rows import residual
@@ -24,6 +24,9 @@ _ROWS_PER_WEIGHT = 0.7
 _STEP_POINTS = 800
 """Quadrature points of the weak rows in a step, for each dimension."""
 _CHECK_POINTS = 24_000
+_INSTANTS = 3
+_RANGE_SLICES = 6
+"""For each range. With fewer, a step fits its own slices at the expense of the values between them."""
 
 
 def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator) -> Loss:
@@ -33,6 +36,7 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
     field = untrained(scales.coefficients, network, rng)
 
     terms, weak, finer = strong_terms(problem), None, None
+    slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.end else 1)
     if training.loss == "paper":
         density = paper_density(problem, field.units.slabs)
     else:
@@ -41,16 +45,18 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
         local = not any(term.integrals for term in terms)
         if local and (not problem.end or _has_soft_modes(scales, resolution)):
-            budget = _STEP_POINTS * problem.mesh.dim // (SLICES if problem.end else 1)
-            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
-            finer = None if problem.end or problem.ranges else WeakForm.of(field, fine, load, scales)
+            budget = _STEP_POINTS * problem.mesh.dim
+            if problem.ranges:
+                fine = weak_rules(problem, space, 2 * budget, degree=7)
+            weak = WeakForm.of(field, weak_rules(problem, space, budget // min(slices, 4), degree=7), load, scales)
+            finer = None if problem.end else WeakForm.of(field, fine, load, scales)
 
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
     points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
     factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
     collocation = Collocation(field, terms, density, factors, training.sampler, points, shares, whole_sets)
-    loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None)
+    loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None, slices)
     _scale_loads(loss, rng)
     return loss
 
@@ -59,7 +65,7 @@ def _scale_loads(loss: Loss, rng: Generator) -> None:
     """Give each inferred load a scale that matters to the field, however small its guess."""
     if not (guesses := loss.field.guesses):
         return
-    rows = [*loss.collocation.draw(rng), *loss.weak_rows(SLICES, rng, rng)]
+    rows = [block for block in loss.draw(rng, Check(0.0, None)) if not block.floor]
     with torch.no_grad():
         before = residual(rows)
         for index in np.flatnonzero(guesses.loads):

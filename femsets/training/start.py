@@ -20,6 +20,7 @@ from femsets.training.wedges import find_wedges
 _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
 _FEW_WAVES, _MANY_WAVES = 4, 20
 _WIDER = 4
+"""More hidden units for a network that covers ranges, or that learns its conditions from data."""
 _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 

@@ -28,13 +28,14 @@ class WeakForm:
         bands = [[_band(field, matrix.T @ norm.T) for matrix in rule.matrices] for rule in rules]
         return cls(field, list(zip(rules, bands, strict=True)), field.tensor(norm @ load))
 
-    def rows(self, extras: np.ndarray, rng: Generator | None, factor: float = 1.0) -> WeakRows:
-        """The rows at one value `(k,)` of the inputs after space, with fresh companions or the fixed ones."""
+    def rows(self, slices: np.ndarray, rng: Generator | None) -> WeakRows:
+        """The rows at each of some values `(slices, k)` of the inputs after space, with fresh or fixed companions."""
         parts = []
         for rule, bands in self.rules:
-            repeated = np.broadcast_to(extras, (len(rule.sites), len(extras)))
-            parts.append((Points.at(self.field, rule.formulas, rule.sites, rule.normals, repeated, rng), bands))
-        return WeakRows(parts, self.load, factor)
+            each = np.tile(np.arange(len(rule.sites)), len(slices))
+            normals, extras = None if rule.normals is None else rule.normals[each], slices.repeat(len(rule.sites), 0)
+            parts.append((Points.at(self.field, rule.formulas, rule.sites[each], normals, extras, rng), bands))
+        return WeakRows(parts, self.load, len(slices))
 
 
 def _band(field: NetworkField, matrix: np.ndarray) -> Band:

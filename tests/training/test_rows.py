@@ -8,6 +8,7 @@ import sympy
 import torch
 
 from femsets.physics import evaluate, symbol
+from femsets.sampling import values_at
 from femsets.training import rows as stacked
 from femsets.training.loss import Checker
 
@@ -69,6 +70,29 @@ CASES = {
         initial.temperature = 0
         exact.temperature = "t*x^2"
         """,
+    "two ranges": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [4, 3] }
+        parameters = { k = { range = [1, 4] }, q = { range = [-1, 3] } }
+        physics = { kind = "poisson", diffusion = "k", source = "-2*q" }
+        boundary.xmin.value = "q"
+        boundary.xmax.flux = "4*q"
+        exact.u = "q + q*x^2/k"
+        """,
+    "an integral term with a kink": """
+        mesh = { box = [[0], [1]], cells = [8] }
+        physics.kind = "custom"
+        equation.u = { source = "x - u - x^4/6 + x/3 - 1/4", integral = { kernel = "abs(x - s)", of = "u^2" } }
+        exact.u = "x"
+        """,
+    "measurements and guesses": """
+        mesh = { box = [[0, 0], [2, 1]], cells = [4, 3] }
+        parameters = { k = { guess = 3 }, q = { guess = -6 } }
+        physics = { kind = "heat", conductivity = "k", source = "q" }
+        boundary.xmin.temperature = 0
+        boundary.xmax.unknown = true
+        data.sensors = { file = "sensors.csv", noise = 0.01 }
+        exact.temperature = "x^2"
+        """,
     "a mesh too fine for Gauss points and hats": """
         mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = [21, 21, 21] }
         physics = { kind = "poisson", source = "-6*x" }
@@ -77,6 +101,12 @@ CASES = {
         exact.u = "x^3"
         """,
 }
+WITHOUT_WEAK_ROWS = ("a periodic wave", "an integral term with a kink")
+
+
+@pytest.fixture(autouse=True)
+def sensors(tmp_path):
+    (tmp_path / "sensors.csv").write_text("x,y,temperature,heat_flux_x\n0.5,0.2,0.25,\n1.5,0.7,2.25,-9\n1,0.5,,-6\n")
 
 
 class Exact(torch.nn.Module):
@@ -86,6 +116,7 @@ class Exact(torch.nn.Module):
         super().__init__()
         self.unused = torch.nn.Parameter(torch.zeros(1, dtype=torch.float64))
         self.units, self.expressions = field.units, expressions
+        self.ranges = field.problem.ranges
         self.names = [*"xyz"[: field.shape.dim], "t"][: field.shape.coordinates]
 
     def forward(self, sets, tape):
@@ -93,6 +124,8 @@ class Exact(torch.nn.Module):
         # Pulled a hair toward its companions, a point on an interface is on its own side.
         inputs = sets.inputs[: len(self.names)] + 1e-13 * sets.offsets.mean(0)
         state = {name: inputs[k] * units.half[k] + units.centre[k] for k, name in enumerate(self.names)}
+        fractions = (sets.inputs[len(self.names) :].T.numpy() + 1) / 2
+        state |= dict(zip(self.ranges, torch.tensor(values_at(self.ranges, fractions).T), strict=True))
 
         def along(term, axis):
             return sympy.diff(term, symbol(self.names[axis])) * units.half[axis]
@@ -109,18 +142,19 @@ class Exact(torch.nn.Module):
 def squares(loss, expressions):
     """The loss of each block of rows, and of a check, with the network replaced by the expressions."""
     field = replace(loss.field, network=Exact(loss.field, expressions))
-    parts = {name: replace(part, field=field) for name, part in vars(loss).items() if part}
+    parts = {name: replace(part, field=field) for name, part in vars(loss).items() if hasattr(part, "field")}
     parts["collocation"] = replace(parts["collocation"], terms=[t for t in loss.collocation.terms if t.place != "seam"])
     loss, rng = replace(loss, **parts), np.random.default_rng(0)
     check = Checker(loss, rng)()
-    return [float(rows.residual().square().sum()) for rows in loss.draw(rng, check)] + [check.loss]
+    drawn = [rows for rows in loss.draw(rng, check) if not isinstance(rows, stacked.PriorRows)]
+    return [float(rows.residual().detach().square().sum()) for rows in drawn] + [check.loss]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_exact_solution_zeroes_every_kind_of_row(name, case_from, loss_of):
     case = case_from(CASES[name])
     loss, exact = loss_of(case), [case.exact[unknown] for unknown in case.problem.unknowns]
-    assert bool(loss.weak) == (name != "a periodic wave")
+    assert bool(loss.weak) == (name not in WITHOUT_WEAK_ROWS)
     assert max(squares(loss, exact)) < 1e-16
     bump = sympy.exp(sum(k * symbol(axis) for k, axis in enumerate("xyz"[: case.mesh.dim], 1)) - 1)
     bump *= 1 + symbol("t") if case.problem.end else 1
