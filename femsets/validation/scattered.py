@@ -36,7 +36,7 @@ def truth_errors(problem: Problem, field: Field, truth: Measurements) -> dict[st
             times = np.zeros(len(true)) if truth.times is None else truth.times[rows]
             true, difference = _centred(true, times), _centred(difference, times)
         squares[name], norms[name] = _square(difference), _square(true)
-    errors = {}
+    errors: dict[str, float] = {}
     for group, names in problem.groups.items():
         if known := {name: squares[name] for name in names if name in squares}:
             norm = sum(norms[name] for name in known) or 1.0
