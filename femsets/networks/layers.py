@@ -1,6 +1,6 @@
 """What every network is made of, and the tape that gives each point's gradient with respect to the weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import torch
@@ -22,6 +22,14 @@ class Sets:
     whole: bool = False
     """Whether each run of `companions + 1` points is one set, so that a network may pass it through only once."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Sets"]) -> "Sets":
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*((part.inputs, part.offsets, part.region) for part in parts), strict=True)
+        inputs, offsets, region = (torch.cat(column, -1) for column in columns)
+        return cls(inputs, offsets, region, parts[0].whole)
+
     def among_themselves(self) -> "Sets":
         """The same points, with each run of them as one set."""
         size = len(self.offsets) + 1
@@ -32,7 +40,7 @@ class Sets:
     def __len__(self) -> int:
         return self.inputs.shape[-1]
 
-    def __getitem__(self, points: slice) -> "Sets":
+    def __getitem__(self, points: slice | Tensor) -> "Sets":
         return Sets(self.inputs[:, points], self.offsets[..., points], self.region[points], self.whole)
 
 
@@ -56,11 +64,18 @@ class Tape:
         return copies
 
     def gradients(self, output: Tensor, starts: dict[int, int], out: Tensor) -> None:
-        """Add d output[p] / d weights to column p of `out (weights, n)`. `starts` maps `id(parameter)` to its row."""
+        """Set column p of `out (weights, n)` to d output[p] / d weights. `starts` maps `id(parameter)` to its row."""
+        # The first term of a parameter overwrites its rows, which spares a pass over `out` to clear it.
+        unset = dict(zip(starts, out.tensor_split(list(starts.values())[1:]), strict=True))
+        rows = dict(unset)
 
-        def rows(parameter: Tensor) -> Tensor:
-            start = starts[id(parameter)]
-            return out[start : start + parameter.numel()].unflatten(0, parameter.shape or (1,))
+        def add(parameter: Tensor, left: Tensor, right: Tensor | None = None) -> None:
+            target = rows[id(parameter)].unflatten(0, parameter.shape or (1,))
+            first = unset.pop(id(parameter), None) is not None
+            if right is None:
+                target.copy_(left) if first else target.add_(left)
+            else:
+                torch.mul(left, right, out=target) if first else target.addcmul_(left, right)
 
         places = [place for place, _, _ in self.uses]
         adjoints = torch.autograd.grad(output.sum(), places, retain_graph=True, allow_unused=True)
@@ -68,14 +83,15 @@ class Tape:
             if adjoint is None:
                 continue
             if isinstance(owner, Tensor):
-                rows(owner).add_(adjoint)
+                add(owner, adjoint)
                 continue
             assert fed is not None
-            weight = rows(owner.weight)
             for back, forth in zip(_members(adjoint), _members(fed), strict=True):
-                rows(owner.bias).add_(back[:, 0])
+                add(owner.bias, back[:, 0])
                 for a, b in zip(back.unsqueeze(1).unbind(2), forth.unbind(1), strict=True):
-                    weight.addcmul_(a, b)
+                    add(owner.weight, a, b)
+        for untouched in unset.values():
+            untouched.zero_()
 
 
 Embed = Callable[[Sets, Tape], Tensor]

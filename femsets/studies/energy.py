@@ -12,7 +12,7 @@ from femsets.mesh import cell_quadrature
 from femsets.sampling import Sample, draw_sample
 from femsets.training import NetworkField
 from femsets.training.formulas import Formulas, strong_residuals
-from femsets.training.rows import Points
+from femsets.training.points import Points, values_of
 
 _FINE_POINTS = 500_000
 _INSTANTS = 5
@@ -69,7 +69,7 @@ class Energy:
             part = sample[np.flatnonzero(problem.material_of[sample.sites.cells] == number)]
             if len(part.sites):
                 extras = part.moments[:, None] * problem.end if problem.end else np.zeros((len(part.sites), 0))
-                residuals = Points.at(field, formulas, part.sites, None, extras, None).values()
+                (residuals,) = values_of([Points.at(field, formulas, part.sites, None, extras, None)])
                 total = total + residuals.square().sum(0) @ field.tensor(part.weights)
         return total
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from femsets.training.field import NetworkField
 from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows, residual
+from femsets.training.team import ALONE, Team
 
 ADAM_STEPS = 100
 _STEPS_PER_SAMPLE = 25
@@ -16,8 +17,8 @@ _STEPS_PER_SAMPLE = 25
 class AdamLBFGS:
     """A step of L-BFGS is up to 20 inner iterations. It needs a fixed objective, so it keeps a sample for a while."""
 
-    def __init__(self, field: NetworkField, region: TrustRegion | None, resamples: bool) -> None:
-        self.region, self.resamples = region, resamples
+    def __init__(self, field: NetworkField, region: TrustRegion | None, resamples: bool, team: Team = ALONE) -> None:
+        self.region, self.resamples, self.team = region, resamples, team
         self.parameters = field.parameters
         self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=1e-3)
         self.steps = 0
@@ -32,7 +33,7 @@ class AdamLBFGS:
             self.optimizer = torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
             # torch's tolerances are absolute, and would stop it early on a small loss.
             with torch.no_grad():
-                self.scale = 1e3 / (float(residual(self.rows).square().sum()) or 1)
+                self.scale = 1e3 / (self.team.squared(residual(self.rows)) or 1)
         self.optimizer.step(self._closure)  # type: ignore[arg-type]
         self.steps += 1
         if self.region:
@@ -44,4 +45,6 @@ class AdamLBFGS:
         self.optimizer.zero_grad()
         loss = residual(self.region.perturb(self.rows) if self.region else self.rows).square().sum() * self.scale
         loss.backward()
-        return loss.detach()
+        for weight in self.parameters if self.team.size > 1 else ():
+            weight.grad = self.team.sum(torch.zeros_like(weight) if weight.grad is None else weight.grad)
+        return self.team.sum(loss.detach())

@@ -12,7 +12,8 @@ from femsets.physics import gradient
 from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
 from femsets.training.extras import draw_ranged
 from femsets.training.field import NetworkField
-from femsets.training.rows import Place, PointRows, Points
+from femsets.training.points import Points
+from femsets.training.rows import Place, PointRows
 from femsets.training.strong import Density, Term
 
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}

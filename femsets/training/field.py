@@ -99,16 +99,12 @@ class NetworkField:
         known |= self.guesses.values() if self.guesses else {}
         return known | dict(zip(problem.ranges, extras[:, bool(problem.end) :].T, strict=True))
 
-    def state(self, sets: Sets, formulas: Formulas, tape: Tape) -> dict[str, Tensor]:
-        """The unknowns and derivatives `(n,)` that the formulas use, by symbol."""
-        state = self.guesses.per_point(tape, len(sets)) if self.guesses else {}
-        if not formulas.channels:
-            return state
-        units = self.units
-        jets = self.network(sets, tape).flatten(0, 1).unbind(0)
+    def state(self, jets: Tensor, formulas: Formulas) -> dict[str, Tensor]:
+        """The unknowns and derivatives `(n,)` that the formulas use, by symbol, from the network's output."""
+        units, channels, state = self.units, jets.flatten(0, 1).unbind(0), {}
         for name, (index, channel, inputs) in formulas.channels.items():
             scale = units.spread[index] / float(np.prod([units.half[axis] for axis in inputs]))
-            value = jets[index * formulas.orders.channels + channel] * scale
+            value = channels[index * jets.shape[1] + channel] * scale
             state[name] = value if inputs else value + units.level[index]
         return state
 
@@ -128,7 +124,8 @@ class NetworkField:
         with torch.no_grad():
             for start in range(0, len(sites), CHUNK):
                 span = slice(start, start + CHUNK)
-                state = self.state(self.sets(sites[span], extras[span], None), formulas, Tape(formulas.orders))
+                jets = self.network(self.sets(sites[span], extras[span], None), Tape(formulas.orders))
+                state = self.state(jets, formulas)
                 found[span] = torch.stack([state[str(name)] for name in formulas.expressions], 1).cpu().numpy()
         found = found.reshape(len(sites), len(self.problem.unknowns), 1 + self.shape.dim)
         if self.units.mean:

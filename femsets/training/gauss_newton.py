@@ -10,6 +10,7 @@ from femsets.training import rows as stacked
 from femsets.training.field import NetworkField
 from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows
+from femsets.training.team import ALONE, Team
 
 MOST_WEIGHTS = 12_000
 """The normal equations of a larger network take gigabytes, and many seconds a step."""
@@ -35,6 +36,7 @@ class GaussNewton:
 
     field: NetworkField
     region: TrustRegion | None = None
+    team: Team = ALONE
     damping: float = 0.0
     last: Tensor | None = None
     _buffer: Tensor | None = None
@@ -48,17 +50,17 @@ class GaussNewton:
             self._buffer = weights.new_empty(size)
         jacobian = self._buffer
         residual = stacked.linearize(rows, jacobian)
-        loss = float(residual @ residual)
+        loss = self.team.squared(residual)
         if not 0 < loss < torch.inf:
             return
         if self.region:
-            self.region.observe(jacobian @ residual)
+            self.region.observe(self.team.sum(jacobian @ residual))
         parts = zip(rows, residual.split([len(block) for block in rows]), strict=True)
-        sampled = sum(float(part @ part) for block, part in parts if not block.floor)
+        sampled = self.team.squared(torch.cat([part for block, part in parts if not block.floor]))
         least = _LEAST_DAMPING * sampled * _SETTLED_DAMPING**settling
         self.damping = min(max(self.damping or loss, least), 1e6 * loss)
         drift = torch.zeros_like(weights) if self.last is None else self.last * (_MOMENTUM * (1 - settling))
-        normal = NormalEquations(jacobian)
+        normal = NormalEquations(jacobian, self.team)
         with torch.no_grad():
             for _ in range(3):
                 if solve := normal.factorize(self.damping):
@@ -66,7 +68,7 @@ class GaussNewton:
                     linear = residual + step @ jacobian
                     taken, reached = self._try(rows, weights, step, linear, solve, loss)
                     if reached < loss:
-                        gain = (loss - reached) / max(loss - float(linear @ linear), 1e-300)
+                        gain = (loss - reached) / max(loss - self.team.squared(linear), 1e-300)
                         self.damping *= 1 / 3 if gain > 0.75 else 2 if gain < 0.3 else 1
                         self.last = taken
                         self.field.assign(weights + taken)
@@ -88,26 +90,26 @@ class GaussNewton:
         """The better of `step` and its geodesic corrections, which cancel what the linear model missed."""
         self.field.assign(weights + step)
         residual = stacked.residual(rows)
-        best = step, float((residual @ residual).nan_to_num(torch.inf))
+        best = step, self.team.squared(residual.nan_to_num(torch.inf))
         for _ in range(_CORRECTIONS):
-            if loss - best[1] > 0.9 * (loss - float(linear @ linear)):
+            if loss - best[1] > 0.9 * (loss - self.team.squared(linear)):
                 break
             corrected = best[0] - solve(residual - linear)
             self.field.assign(weights + corrected)
             residual = stacked.residual(rows)
-            if not (reached := float(residual @ residual)) < best[1]:
+            if not (reached := self.team.squared(residual)) < best[1]:
                 break
             best = corrected, reached
         return best
 
 
 class NormalEquations:
-    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ."""
+    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ. A team sums JᵀJ and Jᵀr over its processes."""
 
-    def __init__(self, transposed: Tensor) -> None:
-        self.transposed = transposed
-        self.tall = transposed.shape[0] <= transposed.shape[1]
-        self.gram = gram(transposed if self.tall else transposed.T)
+    def __init__(self, transposed: Tensor, team: Team = ALONE) -> None:
+        self.transposed, self.team = transposed, team
+        self.tall = transposed.shape[0] <= transposed.shape[1] or team.size > 1
+        self.gram = team.sum(gram(transposed if self.tall else transposed.T))
         self.diagonal = self.gram.diagonal().clone()
 
     def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
@@ -116,7 +118,7 @@ class NormalEquations:
         factor, failed = torch.linalg.cholesky_ex(self.gram)
 
         def solve(residual: Tensor) -> Tensor:
-            right = (self.transposed @ residual if self.tall else residual)[:, None]
+            right = (self.team.sum(self.transposed @ residual) if self.tall else residual)[:, None]
             half = torch.linalg.solve_triangular(factor, right, upper=False)
             solution = torch.linalg.solve_triangular(factor.mT, half, upper=True)[:, 0]
             return solution if self.tall else self.transposed @ solution

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from femsets.physics import ALONG, IntegralTerm, evaluate
 from femsets.training.field import NetworkField
 from femsets.training.formulas import Formulas
-from femsets.training.rows import Points, Summed
+from femsets.training.points import Points
+from femsets.training.rows import Summed
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 

@@ -1,5 +1,6 @@
 """The loss: fresh rows for each step, and its value on a large independent sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -11,6 +12,7 @@ from femsets.training.extras import draw_slices
 from femsets.training.field import NetworkField
 from femsets.training.rows import PriorRows, Rows, residual
 from femsets.training.sensors import Sensors
+from femsets.training.team import ALONE, Team
 from femsets.training.weak import WeakForm
 
 _LARGER = 4
@@ -40,6 +42,7 @@ class Loss:
     sensors: Sensors | None = None
     slices: int = 1
     """In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
+    team: Team = ALONE
 
     @property
     def field(self) -> NetworkField:
@@ -51,16 +54,20 @@ class Loss:
         The weak rows are shifted by their defect, which removes the bias of their cheap quadrature. It would otherwise
         put a floor under the error. With one slice the defect of the latest check serves.
         """
-        weak = []
+        weak: list[Rows] = []
         if self.weak:
             places = draw_slices(self.field.problem, self.slices, rng)
-            weak, defect = [self.weak.rows(places, rng)], check.defect
+            rows, defect = self.weak.rows(places, rng).shared(self.team), check.defect
             if self.finer and self.slices > 1:
                 with torch.no_grad():
-                    defect = self.finer.rows(places, rng).residual() - weak[0].residual()
-            weak = weak if defect is None else [replace(weak[0], defect=defect)]
+                    defect = residual(self.shared([self.finer.rows(places, rng)])) - residual([rows])
+            weak = [rows if defect is None else replace(rows, defect=defect)]
         data = self.sensors.draw(rng, len(self.field.weights())) if self.sensors else []
-        return [*self.collocation.draw(rng), *weak, *data, *self.prior()]
+        return [*self.shared([*self.collocation.draw(rng), *data, *self.prior()]), *weak]
+
+    def shared(self, rows: Sequence[Rows]) -> list[Rows]:
+        """This process's part of the rows. Every process draws them all, so a team takes the steps of one process."""
+        return [block.shared(self.team) for block in rows]
 
     def prior(self) -> list[PriorRows]:
         guesses = self.field.guesses
@@ -74,14 +81,16 @@ class Checker:
         self.loss, steps = loss, loss.collocation
         sampler = "element" if steps.sampler == "element" else "proportional"
         self.sample = replace(steps, points=_LARGER * steps.points, sampler=sampler).draw(rng)
-        places = draw_slices(loss.field.problem, min(_LARGER * loss.slices, _MOST_SLICES), rng)
+        places = draw_slices(loss.field.problem, min(_LARGER * loss.slices, _MOST_SLICES) if loss.weak else 0, rng)
         forms = [loss.finer or loss.weak, loss.weak if loss.finer and loss.slices == 1 else None]
         self.weak, self.coarser = ([form.rows(places, None)] if form else [] for form in forms)
         self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
     @torch.no_grad()
     def __call__(self) -> Check:
-        weak = [rows.residual() for rows in self.weak]
-        defect = weak[0] - residual(self.coarser) if self.coarser else None
-        others = residual([*self.sample, *self.data, *self.loss.prior()])
-        return Check(float(torch.cat([others, *weak]).square().sum()), defect)
+        loss, defect = self.loss, None
+        found = residual(loss.shared([*self.weak, *self.sample, *self.data, *loss.prior()]))
+        if self.coarser:
+            coarser = residual(loss.shared(self.coarser))
+            defect = found[: len(coarser)] - coarser
+        return Check(loss.team.squared(found), defect)

@@ -9,7 +9,8 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.physics import AXES
-from femsets.training.rows import PointRows, Points, Rows
+from femsets.training.points import Points
+from femsets.training.rows import PointRows, Rows
 
 
 class TrustRegion:

@@ -1,76 +1,50 @@
-"""Rows of a least-squares problem in the network's weights, with their Jacobian."""
+"""Rows of a least-squares problem in the network's weights, with their Jacobian.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol
+Every block of rows is an affine map of some formulas' values at some points.
+"""
 
-import numpy as np
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Literal
+
 import torch
-from numpy.random import Generator
 from torch import Tensor
 
-from femsets.mesh import Sites
-from femsets.networks import Sets, Tape
-from femsets.physics import evaluate
-from femsets.training.field import CHUNK, NetworkField
-from femsets.training.formulas import Formulas
+from femsets.training.points import Piece, Points, gathered, passes, values_of
+from femsets.training.team import ALONE, Team
 
 Place = Literal["equation", "boundary", "initial", "seam", "data"]
+Band = tuple[slice, Tensor]
+"""The rows that a formula enters, and its weight `(n, rows)` in them at each point."""
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Formulas at sets, with the values `(n,)` of the symbols that do not come from the network."""
+class Rows:
+    """A block of rows. A Jacobian is always held transposed, as `(weights, rows)`."""
 
-    field: NetworkField
-    sets: Sets
-    known: Mapping[str, Tensor | float]
-    formulas: Formulas
+    floor = False
+    """Whether the rows are the same at every step and cannot reach zero, as with noisy measurements."""
 
-    @classmethod
-    def at(
-        cls,
-        field: NetworkField,
-        formulas: Formulas,
-        sites: Sites,
-        normals: np.ndarray | None,
-        extras: np.ndarray,
-        rng: Generator | None,
-    ) -> "Points":
-        given = field.known(sites.points, extras, normals)
-        known = {name: field.tensor(value) if np.ndim(value) else float(value) for name, value in given.items()}
-        return cls(field, field.sets(sites, extras, rng), known, formulas)
-
-    def chunks(self, recording: bool = False) -> Iterator[tuple[slice, list[Tensor], Tape]]:
-        """Runs of points, each with the formulas' values there and the tape of that pass."""
-        size = CHUNK - CHUNK % self.field.shape.set_size
-        for start in range(0, len(self.sets), size):
-            span = slice(start, min(start + size, len(self.sets)))
-            tape = Tape(self.formulas.orders, recording)
-            state = {name: value[span] if isinstance(value, Tensor) else value for name, value in self.known.items()}
-            state |= self.field.state(self.sets[span], self.formulas, tape)
-            yield span, evaluate(self.formulas.expressions, state, torch), tape
-
-    def values(self) -> Tensor:
-        """`(formulas, n)`"""
-        return torch.cat([torch.stack(values) for _, values, _ in self.chunks()], 1)
-
-
-class Rows(Protocol):
     @property
-    def floor(self) -> bool:
-        """Whether the rows are the same at every step and cannot reach zero, as with noisy measurements."""
-        ...
+    def points(self) -> Sequence[Points]:
+        return ()
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        raise NotImplementedError
 
-    def residual(self) -> Tensor:
-        """`(rows,)` at the network's present weights, differentiable by autograd."""
-        ...
+    def combine(self, values: Sequence[Tensor]) -> Tensor:
+        """The residual `(rows,)`, from the values `(formulas, n)` at each of `points`."""
+        raise NotImplementedError
 
-    def linearize(self, out: Tensor) -> Tensor:
-        """The residual. Its transposed Jacobian is added to `out (weights, rows)`."""
-        ...
+    def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
+        """Add to the Jacobian `out` the share of one formula's `gradients` at a run of `points[number]`."""
+
+    def finish(self, out: Tensor) -> None:
+        """Complete the Jacobian, once every gradient is absorbed."""
+
+    def shared(self, team: Team) -> "Rows":
+        """This process's part. The squares of all the parts add up to those of the whole."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +56,13 @@ class Summed:
     owners: Tensor
     weights: Tensor
 
+    def of(self, points: slice) -> "Summed":
+        kept = (self.owners >= points.start) & (self.owners < points.stop)
+        return Summed(self.row, self.nodes[kept], self.owners[kept] - points.start, self.weights[kept])
+
 
 @dataclass(frozen=True, eq=False)
-class PointRows:
+class PointRows(Rows):
     """A row per formula and point: `weights` times the sum over `sides`, of which an interface has two."""
 
     sides: Sequence[Points]
@@ -93,81 +71,94 @@ class PointRows:
     integrals: Sequence[Summed] = ()
     floor: bool = False
 
+    @property
+    def points(self) -> Sequence[Points]:
+        return [*self.sides, *(part.nodes for part in self.integrals)]
+
     def __len__(self) -> int:
         return self.weights.numel()
 
-    def residual(self) -> Tensor:
-        values = list(torch.stack([side.values() for side in self.sides]).sum(0))
-        for part in self.integrals:
-            values[part.row] = values[part.row].index_add(0, part.owners, part.nodes.values()[0] * part.weights)
-        return (torch.stack(values) * self.weights).ravel()
+    def combine(self, values: Sequence[Tensor]) -> Tensor:
+        total = sum(values[1 : len(self.sides)], values[0])
+        for part, (integrand,) in zip(self.integrals, values[len(self.sides) :], strict=True):
+            owners = part.owners + part.row * total.shape[1]
+            total = total.ravel().index_add(0, owners, integrand * part.weights).view_as(total)
+        return (total * self.weights).ravel()
+
+    def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
+        out = out.unflatten(1, self.weights.shape)
+        if number < len(self.sides):
+            out[:, formula, within].addcmul_(gradients, self.weights[formula, within])
+            return
+        part = self.integrals[number - len(self.sides)]
+        owners = part.owners[within]
+        out[:, part.row].index_add_(1, owners, gradients.mul_(part.weights[within] * self.weights[part.row, owners]))
+
+    def shared(self, team: Team) -> "PointRows":
+        sets = self.sides[0].sets
+        own = team.share(len(sets), len(sets.offsets) + 1 if sets.whole else 1)
+        sides, integrals = [side[own] for side in self.sides], [part.of(own) for part in self.integrals]
+        return replace(self, sides=sides, weights=self.weights[:, own], integrals=integrals)
 
     def squares(self) -> Tensor:
         """`(n,)` each point's share of the loss."""
-        return self.residual().view(self.weights.shape).square().sum(0)
-
-    def linearize(self, out: Tensor) -> Tensor:
-        residual = torch.zeros_like(self.weights)
-        out = out.unflatten(1, self.weights.shape)
-        for side in self.sides:
-            for span, values, tape in side.chunks(recording=True):
-                for index, value in enumerate(values):
-                    weighted = value * self.weights[index, span]
-                    residual[index, span] += weighted.detach()
-                    if weighted.requires_grad:
-                        tape.gradients(weighted, side.field.starts, out[:, index, span])
-        for part in self.integrals:
-            for span, (value,), tape in part.nodes.chunks(recording=True):
-                owners = part.owners[span]
-                weighted = value * part.weights[span] * self.weights[part.row, owners]
-                residual[part.row].index_add_(0, owners, weighted.detach())
-                if weighted.requires_grad:
-                    tape.gradients(weighted, part.nodes.field.starts, gradients := out.new_zeros(len(out), len(owners)))
-                    out[:, part.row].index_add_(1, owners, gradients)
-        return residual.ravel()
-
-
-Band = tuple[slice, Tensor]
-"""The rows that a formula enters, and its weight `(n, rows)` in them at each point."""
+        return residual([self]).view(self.weights.shape).square().sum(0)
 
 
 @dataclass(frozen=True, eq=False)
-class WeakRows:
+class WeakRows(Rows):
     """For each slice, `constant` plus the values of each formula of each part times its band; all over √slices.
 
-    A part's points are those of one slice after another. `defect` is added to the result.
+    A part's points are those of one slice after another. `defect` is added to the result. In a team every process
+    integrates its own points, and then holds a copy of the whole rows over √size.
     """
 
     parts: Sequence[tuple[Points, Sequence[Band]]]
     constant: Tensor
     slices: int
     defect: Tensor | float = 0.0
-    floor = False
+    team: Team = ALONE
+
+    @property
+    def points(self) -> Sequence[Points]:
+        return [points for points, _ in self.parts]
 
     def __len__(self) -> int:
         return self.slices * len(self.constant)
 
-    def residual(self) -> Tensor:
-        residual = self.constant.repeat(self.slices, 1)
-        for points, bands in self.parts:
-            for values, (rows, matrix) in zip(points.values(), bands, strict=True):
-                residual[:, rows] += values.view(self.slices, -1) @ matrix
-        return residual.ravel() / self.slices**0.5 + self.defect
+    @property
+    def _factor(self) -> float:
+        return float((self.slices * self.team.size) ** -0.5)
 
-    def linearize(self, out: Tensor) -> Tensor:
-        residual, out = self.constant.repeat(self.slices, 1), out.unflatten(1, (self.slices, -1))
+    def combine(self, values: Sequence[Tensor]) -> Tensor:
+        total = self.constant.new_zeros(self.slices, len(self.constant))
+        for (_, bands), part in zip(self.parts, values, strict=True):
+            for value, (rows, matrix) in zip(part, bands, strict=True):
+                total[:, rows] += value.view(self.slices, len(matrix)) @ matrix
+        if self.team.size > 1:
+            # The sum's value, with a slope that gives the true gradient once it is summed over the processes.
+            total = self.team.sum(total.detach().clone()) + self.team.size * (total - total.detach())
+        return (total + self.constant).ravel() * self._factor + self.defect
+
+    def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
+        rows, matrix = self.parts[number][1][formula]
+        out = out.unflatten(1, (self.slices, -1))
+        for index, taken, nodes in _runs(within, len(matrix)):
+            out[:, index, rows].add_((matrix[nodes].T @ gradients[:, taken].T).T, alpha=self._factor)
+
+    def finish(self, out: Tensor) -> None:
+        if self.team.size > 1:
+            out.copy_(self.team.sum(out))
+
+    def shared(self, team: Team) -> "WeakRows":
+        if team.size == 1:
+            return self
+        parts = []
         for points, bands in self.parts:
-            for span, values, tape in points.chunks(recording=True):
-                gradients = out.new_empty(len(out), span.stop - span.start)
-                for value, (rows, matrix) in zip(values, bands, strict=True):
-                    if value.requires_grad:
-                        tape.gradients(value, points.field.starts, gradients.zero_())
-                    for number, taken, within in _runs(span, len(matrix)):
-                        residual[number, rows] += value[taken].detach() @ matrix[within]
-                        if value.requires_grad:
-                            product = (matrix[within].T @ gradients[:, taken].T).T
-                            out[:, number, rows].add_(product, alpha=self.slices**-0.5)
-        return residual.ravel() / self.slices**0.5 + self.defect
+            own = team.share(len(points) // self.slices)
+            each = torch.arange(len(points), device=self.constant.device).view(self.slices, -1)[:, own].ravel()
+            parts.append((points[each], [(rows, matrix[own]) for rows, matrix in bands]))
+        return replace(self, parts=parts, team=team)
 
 
 def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
@@ -178,7 +169,7 @@ def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
 
 
 @dataclass(frozen=True, eq=False)
-class PriorRows:
+class PriorRows(Rows):
     """`factor` times the weights of the inferred parameters, so that an undetermined one stays near its guess."""
 
     weights: Tensor
@@ -188,19 +179,41 @@ class PriorRows:
     def __len__(self) -> int:
         return len(self.weights)
 
-    def residual(self) -> Tensor:
+    def combine(self, values: Sequence[Tensor]) -> Tensor:
         return self.weights * self.factor
 
-    def linearize(self, out: Tensor) -> Tensor:
+    def finish(self, out: Tensor) -> None:
         out[-len(self) :].diagonal().add_(self.factor)
-        return self.residual().detach()
+
+    def shared(self, team: Team) -> "PriorRows":
+        return replace(self, factor=self.factor / team.size**0.5)
 
 
 def residual(rows: Sequence[Rows]) -> Tensor:
-    return torch.cat([block.residual() for block in rows])
+    """The residual of all the rows at the network's present weights, differentiable by autograd."""
+    return _combined(rows, values_of([points for block in rows for points in block.points]))
 
 
 def linearize(rows: Sequence[Rows], out: Tensor) -> Tensor:
-    """The residual of all the rows. Their transposed Jacobian overwrites `out (weights, rows)`."""
+    """The residual of all the rows. Their Jacobian overwrites `out (weights, rows)`."""
     columns = out.zero_().split([len(block) for block in rows], 1)
-    return torch.cat([block.linearize(part) for block, part in zip(rows, columns, strict=True)])
+    owners = [(block, k, part) for block, part in zip(rows, columns, strict=True) for k in range(len(block.points))]
+    points = [some for block in rows for some in block.points]
+    found: list[Piece] = []
+    for tape, pieces in passes(points, recording=True):
+        gradients = out.new_empty(len(out), pieces[-1].span.stop)
+        for formula, values in enumerate(zip(*(piece.values for piece in pieces), strict=True)):
+            if (joined := torch.cat(values)).requires_grad:
+                tape.gradients(joined, points[0].field.starts, gradients)
+                for piece in pieces:
+                    block, number, part = owners[piece.number]
+                    block.absorb(number, formula, piece.within, gradients[:, piece.span], part)
+        found += [replace(piece, values=[value.detach() for value in piece.values]) for piece in pieces]
+    for block, part in zip(rows, columns, strict=True):
+        block.finish(part)
+    return _combined(rows, gathered(points, found)).detach()
+
+
+def _combined(rows: Sequence[Rows], values: Sequence[Tensor]) -> Tensor:
+    remaining = iter(values)
+    return torch.cat([block.combine(list(islice(remaining, len(block.points)))) for block in rows])

@@ -10,7 +10,8 @@ from femsets.physics import Measurements, symbol
 from femsets.training.coefficients import Coefficients
 from femsets.training.field import NetworkField
 from femsets.training.formulas import Formulas
-from femsets.training.rows import PointRows, Points
+from femsets.training.points import Points
+from femsets.training.rows import PointRows
 
 _WEIGHT_CLOSED, _WEIGHT_OPEN = 0.1, 3.0
 """What a misfit of one spread at every sensor adds to the loss.
@@ -57,7 +58,7 @@ class Sensors:
 
     @property
     def count(self) -> int:
-        return sum(np.count_nonzero(group.precision) for group in self.groups)
+        return sum(int(np.count_nonzero(group.precision)) for group in self.groups)
 
     def draw(self, rng: Generator, most: int) -> list[PointRows]:
         """All the rows with fresh companions, or a random batch of about `most` that stands for them."""

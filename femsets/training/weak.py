@@ -7,8 +7,9 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.training.field import NetworkField
+from femsets.training.points import Points
 from femsets.training.quadrature import Rule
-from femsets.training.rows import Band, Points, WeakRows
+from femsets.training.rows import Band, WeakRows
 from femsets.training.scaling import Scales
 
 _MEAN_SQUARE = 3.0

@@ -147,7 +147,7 @@ def squares(loss, expressions):
     loss, rng = replace(loss, **parts), np.random.default_rng(0)
     check = Checker(loss, rng)()
     drawn = [rows for rows in loss.draw(rng, check) if not isinstance(rows, stacked.PriorRows)]
-    return [float(rows.residual().detach().square().sum()) for rows in drawn] + [check.loss]
+    return [float(stacked.residual([rows]).detach().square().sum()) for rows in drawn] + [check.loss]
 
 
 @pytest.mark.parametrize("name", CASES)
