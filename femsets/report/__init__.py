@@ -1,5 +1,6 @@
 """What people read and look at: text for the terminal, the VTU file and the picture."""
 
+from femsets.report.free import titled
 from femsets.report.picture import animate, draw
 from femsets.report.series import draw_space_time, write_series
 from femsets.report.tables import table
@@ -15,6 +16,7 @@ __all__ = [
     "draw",
     "draw_space_time",
     "table",
+    "titled",
     "write_original_vtu",
     "write_series",
     "write_vtu",

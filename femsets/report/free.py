@@ -84,6 +84,11 @@ def describe_checks(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
     return [table(rows), f"The errors below are those of the worst check. Probes and pictures are for {middle}."]
 
 
+def titled(title: str, problem: Problem) -> str:
+    """A picture's title, with the values of the free parameters that it shows."""
+    return f"{title} ({format_values(problem.parameters)})" if problem.parameters else title
+
+
 def _count(values: np.ndarray) -> str:
     count = int(np.isfinite(values).sum())
     return f"{count:,} {'value' if count == 1 else 'values'}"

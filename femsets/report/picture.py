@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from femsets.case import format_values
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
+from femsets.report.free import titled
 from femsets.report.text import verdict_sentence
 from femsets.validation import deciding_groups
 
@@ -30,15 +30,14 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
         return _give_up(_NO_SCREEN)
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
-    shown = {**problem.parameters, **({"t": problem.end} if problem.end else {})}
-    when = f" at {format_values(shown)}" if shown else ""
+    when = f" at t = {problem.end:g}" if problem.end else ""
     span = " The errors cover all times." if problem.end and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),
         "image": image and str(image),
         "groups": deciding_groups(problem)[:_MOST_GROUPS],
         "deformed": solid,
-        "title": summary["title"] + when,
+        "title": titled(summary["title"], problem) + when,
         "caption": f"Verdict: {verdict_sentence(problem, summary)}{span}",
     }
     return _render(_RENDERER, request)

@@ -12,11 +12,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femsets.case import Case, format_values
+from femsets.case import Case
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.physics import AXES, Field
-from femsets.report import animate, describe_result, draw, draw_space_time, write_original_vtu, write_series, write_vtu
+from femsets.report import (
+    animate,
+    describe_result,
+    draw,
+    draw_space_time,
+    titled,
+    write_original_vtu,
+    write_series,
+    write_vtu,
+)
 from femsets.run import folder as run_folder
 from femsets.run.ranges import chosen_values
 from femsets.run.reference import run_fem
@@ -104,8 +113,7 @@ class Result:
             self._write_vtu(stage / run_folder.SOLUTION)
             if self.cell_errors and (original := self.case.mesh.original) is not None:
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, self.original_cell_errors)
-            problem = self.case.problem
-            title = self.case.title + (f" at {format_values(problem.parameters)}" if problem.parameters else "")
+            problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.end:
                 write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)

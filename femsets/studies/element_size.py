@@ -22,6 +22,7 @@ from femsets.studies.energy import Energy
 from femsets.studies.findings import Findings, Row
 from femsets.studies.plan import Methods, Plan
 from femsets.studies.runner import Outcome
+from femsets.studies.trial import require_plain
 
 FACTORS = (1, 1.5, 2, 3, 4)
 DRAWS = 50
@@ -47,6 +48,7 @@ def element_size_study(plan: Plan, path: Path) -> Findings:
 def _methods(plan: Plan, path: Path) -> Methods:
     """The SetPINN on each distinct coarser mesh, and a uniformly sampled PINN on the case's own."""
     base = plan.load(path)
+    require_plain(base, path, pointwise=True)
     methods: dict[str, list[str]] = {}
     for factor in FACTORS:
         coarser = _coarser(base, path, factor)

@@ -15,6 +15,7 @@ from femsets.studies.energy import gradient_of
 from femsets.studies.findings import Findings, Row
 from femsets.studies.plan import Plan
 from femsets.studies.runner import Outcome
+from femsets.studies.trial import require_plain
 from femsets.training.loss import Checker
 from femsets.training.rows import residual
 from femsets.training.setup import prepare
@@ -48,6 +49,7 @@ def leading_directions(
 
 
 def landscape_study(plan: Plan, path: Path) -> Findings:
+    require_plain(plan.load(path), path, pointwise=False)
     outcomes = plan.runner.run(plan.trials([path], parse_methods("setpinn,pinn")), fem=False)
     rows: list[Row] = []
     grid: list[Row] = []

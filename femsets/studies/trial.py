@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from femsets.case import Case, Table, build_case
-from femsets.errors import FemsetsWarning
+from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
 from femsets.run import follows_network, run_fem, run_network, scored, try_fem
@@ -80,6 +80,14 @@ def measure_of(case: Case) -> str:
     """The error that scores a case: against `[exact]` where that gives every unknown, and otherwise against FEM."""
     known = {*case.exact, *(case.truth.values if case.truth else ())}
     return "network_vs_exact" if known.issuperset(case.problem.unknowns) else "network_vs_fem"
+
+
+def require_plain(case: Case, path: Path, *, pointwise: bool) -> None:
+    """Refuses a case that an analysis of one fixed problem cannot take, or one of a `pointwise` residual."""
+    for name in case.problem.parameters:
+        raise InputError(f"{path}: parameters.{name}: this study needs a fixed value (--set parameters.{name}=NUMBER).")
+    if pointwise and case.problem.has_integrals:
+        raise InputError(f"{path}: this study measures residuals point by point, so choose a case with no `integral`.")
 
 
 def solve_reference(job: Job) -> None:

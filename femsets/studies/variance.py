@@ -13,6 +13,7 @@ from femsets.studies.comparison import draw_seeds, finished
 from femsets.studies.energy import Energy
 from femsets.studies.findings import Findings, Row
 from femsets.studies.plan import Plan
+from femsets.studies.trial import require_plain
 
 DRAWS = 200
 SAMPLERS = ("uniform", "element", "proportional")
@@ -54,6 +55,7 @@ class Estimates:
 
 
 def variance_study(plan: Plan, path: Path) -> Findings:
+    require_plain(plan.load(path), path, pointwise=True)
     outcomes = plan.runner.run(plan.trials([path], {"variance": []}), fem=False)
     rows: list[Row] = []
     coverages: dict[str, list[float]] = {sampler: [] for sampler in SAMPLERS}

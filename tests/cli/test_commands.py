@@ -67,7 +67,7 @@ def test_a_failed_reference_stops_the_run_before_training(command, plate_file, m
     def diverge(*_, **__):
         raise SolverError("Newton's method diverged.")
 
-    monkeypatch.setattr("femsets.run.solving.solve_fem", diverge)
+    monkeypatch.setattr("femsets.run.reference.solve_fem", diverge)
     monkeypatch.setattr("femsets.training.train", lambda *_, **__: pytest.fail("trained"))
     done = command("solve", plate_file)
     assert done.status == 1

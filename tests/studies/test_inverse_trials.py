@@ -31,3 +31,12 @@ def test_a_trial_has_its_own_reference_and_is_stored_by_its_data(tmp_path, no_pi
     result = femsets.load_result(tmp_path / "run")
     assert result.summary["inferred"] == stored_record(job.weights)["inferred"]
     assert result.fem([1])["temperature"] == pytest.approx([1 / result.summary["inferred"]["k"]["value"]])
+
+
+@pytest.mark.parametrize("study", ["variance", "element-size", "landscape"])
+def test_an_analysis_of_one_problem_refuses_free_parameters(study, command, tmp_path):
+    (tmp_path / "rod.toml").write_text(ROD)
+    (tmp_path / "sensors.csv").write_text("x,temperature\n1,0.25\n")
+    done = command("study", study, "rod.toml")
+    assert done.status == 2
+    assert "parameters.k: this study needs a fixed value" in done.err
