@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from femsets import __version__
-from femsets.cli import check, compare, example, init, mesh, predict, solve, study, view
+from femsets.cli import activity, check, compare, example, init, mesh, predict, solve, study, view
 from femsets.errors import FemsetsWarning, InputError, SolverError
 
 _VERBS = {
@@ -24,6 +24,7 @@ _VERBS = {
     "view": view,
     "compare": compare,
     "study": study,
+    "activity": activity,
 }
 
 
