@@ -128,12 +128,6 @@ class Problem:
         return replace(self, parameters={**self.parameters, **values})
 
     @cached_property
-    def open(self) -> bool:
-        """Whether a boundary or a part of the initial state is left for the data to fill in."""
-        needed = [name + suffix for name, order in self.orders.items() for suffix in ("", "_t")[:order]]
-        return bool(len(self.open_facets)) or any(name not in self.initial for name in needed)
-
-    @cached_property
     def open_facets(self) -> np.ndarray:
         """The facets on which nothing is known."""
         return np.concatenate([np.empty(0, dtype=int), *(c.facets for c in self.conditions if c.open)])

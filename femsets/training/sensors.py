@@ -53,7 +53,7 @@ class Sensors:
                     else:
                         spread = coefficients.typical(problem.materials[number].fields[name], group.sites.points)
                     signal += np.square(spread * precision).sum()
-        weight = _WEIGHT_OPEN if problem.open else _WEIGHT_CLOSED
+        weight = _WEIGHT_OPEN if problem.incomplete else _WEIGHT_CLOSED
         return cls(field, groups, float(np.sqrt(weight / (signal or 1))))
 
     @property

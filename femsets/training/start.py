@@ -65,7 +65,7 @@ def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
         return (256, 4) if settings.model == "qres" else (512, 3)
     factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
     width = 14 if len(problem.unknowns) == 1 else 16
-    return round(factor * (width + _WIDER * bool(problem.ranges or problem.open))), 3
+    return round(factor * (width + _WIDER * bool(problem.ranges or problem.incomplete))), 3
 
 
 def _units(coefficients: Coefficients) -> Units:
@@ -87,7 +87,7 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     waves = rng.normal(size=size)
     if oscillates:
         waves += numbers * rng.choice([-1, 1], size) * (1.25 * np.sqrt(rng.random((size[0], 1))))
-    if problem.open and len(measured := measured_waves(problem, _MANY_WAVES // 2)):
+    if problem.incomplete and len(measured := measured_waves(problem, _MANY_WAVES // 2)):
         # Twice each, as their random phases then span a sine and a cosine.
         waves, oscillates = np.vstack([(measured * units.half).repeat(2, axis=0), waves[:_FEW_WAVES]]), True
     if problem.ranges:
