@@ -14,11 +14,11 @@ from femsets.activity.network import Design, Network, gibbs_duhem
 from femsets.activity.settings import Settings
 from femsets.errors import SolverError
 
-WIDTH = 32
-MEMBERS = 5
-BATCH = 96
-RATE = 0.015
-DECAY = 0.2
+WIDTH = 12
+MEMBERS = 12
+BATCH = 64
+RATE = 0.03
+DECAY = 0.1
 PENALTY = 0.1
 WARM_UP = 0.05
 SCATTER = 0.1
