@@ -13,6 +13,7 @@ from femsets.training.resolution import Resolution
 from femsets.training.rows import residual
 from femsets.training.scaling import Scales, find_scales
 from femsets.training.sensors import Sensors
+from femsets.training.session import CPU
 from femsets.training.start import untrained
 from femsets.training.strong import seam_terms, strong_terms
 from femsets.training.testspace import build_space
@@ -21,19 +22,21 @@ from femsets.training.weights import hybrid_density, paper_density
 
 _ROWS_PER_WEIGHT = 0.7
 """For the equation. With the other rows, a step has a few more rows than weights."""
-_STEP_POINTS = 800
-"""Quadrature points of the weak rows in a step, for each dimension."""
+_STEP_POINTS, _SLICE_POINTS, _FINER_SLICE_POINTS = 500, 250, 1600
+"""Quadrature points of the weak rows for each dimension: in a step, or in each of its slices and their defects."""
 _CHECK_POINTS = 24_000
 _INSTANTS = 3
 _RANGE_SLICES = 6
 """For each range. With fewer, a step fits its own slices at the expense of the values between them."""
 
 
-def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator) -> Loss:
+def prepare(
+    problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator, device: torch.device = CPU
+) -> Loss:
     space, resolution = build_space(problem), Resolution.of(problem)
     fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=10), fixed_load(problem, space)
     scales = find_scales(problem, space, resolution, fine, load)
-    field = untrained(scales.coefficients, network, rng)
+    field = untrained(scales.coefficients, network, rng, device)
 
     terms, weak, finer = strong_terms(problem), None, None
     slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.end else 1)
@@ -45,10 +48,10 @@ def prepare(problem: Problem, network: NetworkSettings, training: TrainingSettin
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
         local = not any(term.integrals for term in terms)
         if local and (not problem.end or _has_soft_modes(scales, resolution)):
-            budget = _STEP_POINTS * problem.mesh.dim
+            budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
             if problem.ranges:
-                fine = weak_rules(problem, space, 2 * budget, degree=7)
-            weak = WeakForm.of(field, weak_rules(problem, space, budget // min(slices, 4), degree=7), load, scales)
+                fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=7)
+            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
             finer = None if problem.end else WeakForm.of(field, fine, load, scales)
 
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
