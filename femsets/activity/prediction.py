@@ -41,12 +41,10 @@ def predict(network: Network, mixtures: Mixtures) -> np.ndarray:
 
 def warn_outside_training(design: Design, mixtures: Mixtures) -> None:
     """Name the first row, and the number of rows, with kinds of atom or a temperature that training never saw."""
-    strange = np.delete(fingerprints(mixtures.compounds), design.bits, axis=1).any(1)
+    strange = np.flatnonzero(np.delete(fingerprints(mixtures.compounds), design.bits, axis=1).any(1))
     low, high = design.temperatures
     doubts = {
-        "a compound has a kind of atom that training did not": (
-            strange[mixtures.components] & (mixtures.components >= 0)
-        ).any(1),
+        "a compound has a kind of atom that training did not": np.isin(mixtures.components, strange).any(1),
         f"T_K is outside training's {low:g} to {high:g}": (mixtures.temperature < low) | (mixtures.temperature > high),
     }
     for doubt, rows in doubts.items():

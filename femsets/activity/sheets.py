@@ -23,6 +23,7 @@ KELVIN = (100.0, 2000.0)
 MAX_LN_GAMMA = 100.0
 ROUNDING = 0.005
 _RIVALS = {"UNIFAC": "_unifac", "UNIFAC (Dortmund)": "_unifac_do"}
+_DILUTE = ["solute_smiles", "solvent_smiles"]
 _NUMBERED = re.compile(r"(?:smiles|x|ln_gamma)[0-9]+")
 
 
@@ -49,7 +50,8 @@ def read_sheet(path: Path, measured: bool) -> Sheet:
     """Read a file to fit, if `measured`, or else one to predict, whose ln γ columns are passed over."""
     try:
         lines = read_text(path, table.MAX_BYTES)[0].split("\n")
-        start, separator = table._find_header(lines, [TEMPERATURE])
+        dilute = any(_DILUTE[0] in line.casefold() for line in lines[: table.MAX_TITLE_LINES + 1])
+        start, separator = table._find_header(lines, [*(_DILUTE if dilute else ["smiles1", "smiles2"]), TEMPERATURE])
         (_, header), *body = table._rows(lines, start, separator)
         layout = _layout({table._heading(cell)[0].casefold() for cell in header})
         names = [*layout.smiles, TEMPERATURE, *layout.fractions]
@@ -84,20 +86,14 @@ def write_sheet(stream: TextIO, sheet: Sheet, ln_gamma: np.ndarray) -> None:
 
 
 def _layout(headings: set[str]) -> Layout:
-    dilute = ["solute_smiles", "solvent_smiles"]
     numbered = set(filter(_NUMBERED.fullmatch, headings))
-    if set(dilute) <= headings:
+    if set(_DILUTE) <= headings:
         if numbered:
             raise InputError(
                 f"solute_smiles means infinite dilution, which leaves no use for the column {min(numbered)}. "
                 "Remove it, or name the components smiles1 and smiles2."
             )
-        return Layout(dilute, [], ["ln_gamma_inf"], {name: [f"ln_gamma{end}"] for name, end in _RIVALS.items()})
-    if not {"smiles1", "smiles2"} <= headings:
-        raise InputError(
-            "the header names no components. Give the columns smiles1,smiles2,T_K,x1 or, at infinite dilution, "
-            "solute_smiles,solvent_smiles,T_K."
-        )
+        return Layout(_DILUTE, [], ["ln_gamma_inf"], {name: [f"ln_gamma{end}"] for name, end in _RIVALS.items()})
     numbers = range(1, sum(name.startswith("smiles") for name in numbered) + 1)
     smiles, fractions, ln_gamma = ([f"{stem}{number}" for number in numbers] for stem in ("smiles", "x", "ln_gamma"))
     if stray := numbered - {*smiles, *fractions, *ln_gamma}:

@@ -57,7 +57,7 @@ def test_infinite_dilution_measures_only_the_solute(mixtures_of):
         (THREE + "CCO,,O,300,0.5,,0.5,0,,0", "smiles2 is not given"),
         ("smiles1,smiles2,smiles4,T_K,x1\n", "smiles4 belongs to no component"),
         ("solute_smiles,solvent_smiles,T_K,x1\n", "no use for the column x1"),
-        ("name1,name2,T_K\n", "names no components"),
+        ("name1,name2,T_K\n", "Put the line smiles1,smiles2,T_K above"),
         ("smiles1,smiles2,T,x1\n", "T_K"),
     ],
 )
