@@ -42,6 +42,7 @@ class TrainingSettings(Table):
     sampler: Literal["element", "proportional", "uniform", "lhs", "rad"] = "element"
     points: int | None = Field(None, ge=8, le=100_000)
     weights: Weights = Weights()
+    checkpoint_steps: int | None = Field(None, ge=1)
 
     def under(self, network: NetworkSettings) -> "TrainingSettings":
         """These settings, with the network's preset filling in the keys that were left out."""

@@ -5,13 +5,16 @@ A verb imports what it needs inside `run`, so that `--help` loads no numerical l
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from femsets import __version__
 from femsets.cli import activity, check, compare, example, init, mesh, predict, solve, study, view
+from femsets.cli._options import torchrun_rank
 from femsets.errors import FemsetsWarning, InputError, SolverError
 
 _VERBS = {
@@ -30,7 +33,7 @@ _VERBS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parse(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", FemsetsWarning)
@@ -50,11 +53,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments. Under torchrun, only the first process prints help or a fault in them."""
+    if not torchrun_rank():
+        return _parser().parse_args(argv)
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), suppress(SystemExit):
+        return _parser().parse_args(argv)
+    raise SystemExit(0)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="femsets",
         description="Train a SetPINN on a mesh, and check it against finite elements, element by element.",
-        epilog="Exit status: 0 done; 1 could not finish; 2 bad input; 3 finished and saved, but outside the tolerance.",
+        epilog="Exit status: 0 done; 1 could not finish; 2 bad input; 3 finished and saved, but outside the tolerance; "
+        "130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"femsets {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")

@@ -1,7 +1,14 @@
 """Arguments that more than one verb takes."""
 
+import os
 from argparse import ArgumentParser
 from pathlib import Path
+
+
+def torchrun_rank() -> int | None:
+    """This process's rank, if it is one of several that torchrun started."""
+    rank, size = (os.environ.get(name, "") for name in ("RANK", "WORLD_SIZE"))
+    return int(rank) if rank.isdecimal() and size not in ("", "1") and "MASTER_ADDR" in os.environ else None
 
 
 def add_case(parser: ArgumentParser) -> None:

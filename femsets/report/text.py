@@ -15,7 +15,12 @@ from femsets.validation import deciding_groups
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
-_STOPS = {"converged": "converged", "time": "reached the time limit", "steps": "reached the step limit"}
+_STOPS = {
+    "converged": "converged",
+    "time": "reached the time limit",
+    "steps": "reached the step limit",
+    "interrupted": "interrupted",
+}
 _ERRORS = {
     "relative_to_spread": "over the spread",
     "network_vs_fem": "network vs FEM",
@@ -102,6 +107,8 @@ def _judged(problem: Problem, summary: Mapping[str, Any]) -> str:
     if not np.isfinite(errors[worst]):
         return f"{verdict}. The error in {deciding[worst]} is not a finite number."
     measured = f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread"
+    if verdict == "unverified" and summary["fem"].get("degree") == 1:
+        return f"{measured}, against linear elements whose own error is unknown. For a verdict, use a coarser mesh."
     if verdict == "unverified":
         return f"{measured}, but FEM's own error leaves open whether it is within {tolerance}. Refine the mesh."
     return f"{measured}, {'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
@@ -144,6 +151,8 @@ def _solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -
         rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}"))
     if fem:
         error = "" if fem["estimated_error"] is None else f", estimated error {fem['estimated_error']:.1e}"
+        if fem.get("degree") == 1:
+            error = " of linear elements, as quadratic ones do not fit; error unknown"
         if fem.get("time_error") is not None:
             error += f" ({fem['time_error']:.1e} from the time steps)"
         rows.append(("FEM", f"{fem['seconds']:.1f} s", f"{fem['dofs']:,} degrees of freedom{error}"))

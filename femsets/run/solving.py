@@ -3,17 +3,19 @@
 import os
 import sys
 from copy import deepcopy
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
 from femsets.report import describe_notes
-from femsets.run.reference import Facts, follows_network, pick, run_fem, try_fem
+from femsets.run.reference import Facts, fem_if_it_fits, follows_network, pick, run_fem, try_fem
 from femsets.run.result import Result
+from femsets.run.resuming import open_session
 from femsets.run.scoring import scored
 
 if TYPE_CHECKING:
-    from femsets.training import NetworkField
+    from femsets.training import NetworkField, Session
 
 _SOLVERS = ("fem", "network")
 
@@ -26,16 +28,26 @@ def solve(
     model: str | None = None,
     only: Literal["fem", "network"] | None = None,
     progress: bool = True,
+    device: str = "cpu",
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Solve a case, or a case file, by finite elements and by a network, and compare them.
 
     `seconds`, `seed` and `model` override the case's settings. `only` runs one solver and skips the other.
-    `progress` reports on standard error.
+    `progress` reports on standard error. `device` is where the network trains: "cpu", "cuda" or "cuda:N".
+    Training keeps its state in the file `checkpoint`, and resumes from it if it exists. Ctrl-C or SIGTERM then ends
+    training with the best network so far.
     """
     if only is not None and only not in _SOLVERS:
         raise InputError(f"only = {only!r} is not a solver. {suggest(str(only), _SOLVERS)}")
-    case = case if isinstance(case, Case) else load_case(case)
-    case = _override(case, {("training", "seconds"): seconds, ("training", "seed"): seed, ("network", "model"): model})
+    case = overridden(case if isinstance(case, Case) else load_case(case), seconds, seed, model)
+    path = None if checkpoint is None or only == "fem" else Path(checkpoint)
+    session = None if only == "fem" and device == "cpu" else open_session(case, device, path)
+    return solve_in(session, case, only, progress)
+
+
+def solve_in(session: "Session | None", case: Case, only: str | None, progress: bool) -> Result:
+    """`solve`, once the case is final and the place to train in is known."""
     if only == "fem" and case.problem.incomplete:
         raise InputError(
             "FEM alone cannot solve a case with unknown = true: it needs the network to fill that in from the data. "
@@ -54,26 +66,29 @@ def solve(
     follows = only is None and follows_network(case.problem)
     if only != "network" and not follows:
         announce()
-        fem, fem_facts = run_fem(case)
+        fem, fem_facts = run_fem(case) if only == "fem" else fem_if_it_fits(case)
     if only != "fem":
-        network, network_facts, history = run_network(case, progress)
+        network, network_facts, history = run_network(case, progress, session)
         if follows:
             announce()
             fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
     return scored(case, network, network_facts, history, fem, fem_facts, progress)
 
 
-def run_network(case: Case, progress: bool) -> tuple["NetworkField", Facts, list[dict[str, float]]]:
+def run_network(
+    case: Case, progress: bool, session: "Session | None" = None
+) -> tuple["NetworkField", Facts, list[dict[str, float]]]:
     """The trained network, the `network` table of result.json with `inferred` in it, and the history of its loss."""
     from femsets.training import train  # Loads torch, which FEM alone does not need.
 
-    trained = train(case.problem, case.network, case.training, progress=progress)
+    trained = train(case.problem, case.network, case.training, progress=progress, session=session)
     facts = pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error", "inferred")
     return trained.field, facts, trained.history
 
 
-def _override(case: Case, settings: dict[tuple[str, str], object]) -> Case:
-    """The case with the given (table, key) settings changed, in its document too so that the saved run has them."""
+def overridden(case: Case, seconds: float | None, seed: int | None, model: str | None) -> Case:
+    """The case with the settings that are given changed, in its document too so that the saved run has them."""
+    settings = {("training", "seconds"): seconds, ("training", "seed"): seed, ("network", "model"): model}
     document = deepcopy(case.document)
     for (table, key), value in settings.items():
         if value is not None:

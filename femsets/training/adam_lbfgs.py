@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from femsets.training.checkpoint import State
 from femsets.training.field import NetworkField
 from femsets.training.ropinn import TrustRegion
 from femsets.training.rows import Rows, residual
@@ -30,7 +31,7 @@ class AdamLBFGS:
         if fresh := not self.steps or (self.resamples and due):
             self.rows = draw()
         if self.steps == ADAM_STEPS or (fresh and self.steps > ADAM_STEPS):
-            self.optimizer = torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
+            self.optimizer = self._lbfgs()
             # torch's tolerances are absolute, and would stop it early on a small loss.
             with torch.no_grad():
                 self.scale = 1e3 / (self.team.squared(residual(self.rows)) or 1)
@@ -40,6 +41,19 @@ class AdamLBFGS:
             self.region.observe(
                 torch.cat([weight.grad.ravel() for weight in self.parameters if weight.grad is not None])
             )
+
+    def state(self) -> State:
+        """All but the kept rows, which can be drawn again."""
+        return {"steps": self.steps, "scale": self.scale, "torch": list(self.optimizer.state_dict()["state"].items())}
+
+    def restore(self, state: State, rows: Sequence[Rows]) -> None:
+        self.steps, self.scale, self.rows = state["steps"], state["scale"], rows
+        if self.steps > ADAM_STEPS:
+            self.optimizer = self._lbfgs()
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": dict(state["torch"])})
+
+    def _lbfgs(self) -> torch.optim.Optimizer:
+        return torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
 
     def _closure(self) -> Tensor:
         self.optimizer.zero_grad()

@@ -1,7 +1,8 @@
 """Training: steps on fresh samples, checks on an independent one, and the best weights by those checks."""
 
-import math
 import sys
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -10,16 +11,14 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
-from femsets.errors import InputError, SolverError
 from femsets.physics import Problem
-from femsets.training.adam_lbfgs import AdamLBFGS
+from femsets.signals import stop_requests
+from femsets.training.descent import Descent, generator
 from femsets.training.field import NetworkField
-from femsets.training.gauss_newton import MOST_WEIGHTS, GaussNewton
 from femsets.training.inference import Estimate, estimates
 from femsets.training.loss import Checker
 from femsets.training.pilot import better_guesses
-from femsets.training.ropinn import TrustRegion
-from femsets.training.schedule import Schedule
+from femsets.training.session import Session
 from femsets.training.setup import prepare
 
 
@@ -31,18 +30,26 @@ class Trained:
     steps: int
     seconds: float
     stopped: str
-    """Why training ended: converged, time or steps."""
+    """Why training ended: converged, time, steps or interrupted."""
     estimated_error: float | None
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
     inferred: dict[str, Estimate]
+    """Empty in all but a team's first process."""
 
 
-def train(problem: Problem, network: NetworkSettings, training: TrainingSettings, *, progress: bool = True) -> Trained:
-    """Train a network on the problem. The time budget includes setting up."""
+def train(
+    problem: Problem,
+    network: NetworkSettings,
+    training: TrainingSettings,
+    *,
+    progress: bool = True,
+    session: Session | None = None,
+) -> Trained:
+    """Train a network on the problem, by default alone on the CPU. The time budget includes setting up."""
     # NumPy's BLAS threads spin after each call, and would take a core from torch's.
     with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}), _bar(progress) as bar:
-        return _train(problem, network, training.under(network), bar)
+        return _train(problem, network, training.under(network), session or Session(), bar)
 
 
 def _bar(shown: bool) -> tqdm:
@@ -52,53 +59,68 @@ def _bar(shown: bool) -> tqdm:
     return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=60, miniters=0)
 
 
-def _optimizer(
-    field: NetworkField, network: NetworkSettings, training: TrainingSettings, rng: np.random.Generator
-) -> GaussNewton | AdamLBFGS:
-    region = TrustRegion(rng) if network.model == "ropinn" else None
-    if training.optimizer == "adam-lbfgs":
-        return AdamLBFGS(field, region, resamples=network.preset is None)
-    if (count := len(field.weights())) > MOST_WEIGHTS:
-        raise InputError(
-            f"This network has {count:,} weights, and Gauss-Newton takes at most {MOST_WEIGHTS:,}. "
-            'Make the network smaller, or set training.optimizer = "adam-lbfgs".'
-        )
-    return GaussNewton(field, region)
+def _train(
+    problem: Problem, network: NetworkSettings, training: TrainingSettings, session: Session, bar: tqdm
+) -> Trained:
+    team, saved = session.team, session.checkpoint and session.checkpoint.saved
+    team.most(0)  # The clocks start once every process is here.
+    began = perf_counter() - (saved["seconds"] if saved else 0)
 
+    def clock() -> float:
+        return team.most(perf_counter() - began)[0]
 
-def _train(problem: Problem, network: NetworkSettings, training: TrainingSettings, bar: tqdm) -> Trained:
-    began = perf_counter()
+    if not saved:
+        problem = better_guesses(problem, training, generator(training.seed, 0), session)
+    elif saved["guesses"]:
+        problem = problem.at(saved["guesses"])
     rng = np.random.default_rng(training.seed)
-    loss = prepare(better_guesses(problem, network, training, rng), network, training, rng)
-    field, checker, schedule = loss.field, Checker(loss, rng), Schedule(training)
-    optimizer = _optimizer(field, network, training, rng)
+    loss = replace(prepare(problem, network, training, rng, session.device), team=team)
+    descent = Descent(Checker(loss, rng), network, training)
+    if saved:
+        descent.restore(saved["descent"])
+    else:
+        descent.schedule.record(0, clock(), descent.best.loss)
 
-    best = check = checker()
-    if not math.isfinite(check.loss):
-        raise SolverError(
-            "The equations give NaN or infinity near the starting state, so the network cannot be trained. "
-            "Check for a root, a logarithm or a division of something that can be zero or negative."
-        )
-    kept, step, lap, stopped = field.weights(), 0, 0.0, None
-    schedule.record(0, perf_counter() - began, check.loss)
+    with stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([]) as requests:
+        stopped = _descend(descent, session, clock, requests, bar)
+    field, history = descent.field, descent.schedule.history
+    field.assign(descent.kept)
+    inferred = {} if team.rank else estimates(descent.checker)
+    values = field.guesses.values() if field.guesses else {}
+    field = replace(field, network=field.network.cpu(), guesses=None).at(values)
+    seconds = perf_counter() - began
+    return Trained(field, network.model, len(descent.kept), descent.steps, seconds, stopped, None, history, inferred)
+
+
+def _descend(descent: Descent, session: Session, clock: Callable[[], float], requests: list[float], bar: tqdm) -> str:
+    """Take steps until there is a reason to stop, and return it."""
+    schedule, lap, seconds = descent.schedule, 0.0, clock()
+    stopped = schedule.stop(descent.steps, seconds)
     while not stopped:
-        before = perf_counter() - began
-        optimizer.step(lambda: loss.draw(rng, check), schedule.settling(step, before))  # noqa: B023
-        step, seconds = step + 1, perf_counter() - began
+        before = clock()
+        descent.step(before)
+        step, seconds = descent.steps, clock()
         lap = max(seconds - before, 0.9 * lap)
         stopped = schedule.stop(step, seconds + 3 * lap)
         if stopped or schedule.checks(step, seconds):
-            check = checker()
-            if not math.isfinite(check.loss):
-                field.assign(kept)
-                check = best
-            schedule.record(step, seconds, check.loss)
-            if check.loss <= best.loss:
-                best, kept = check, field.weights()
-        bar.set_postfix_str(f"step {step}, loss {best.loss:.1e}", refresh=False)
-        bar.update((1.0 if stopped else min(schedule.spent(step, seconds), 1.0)) - bar.n)
-    field.assign(kept)
-    inferred = estimates(checker)
-    field = replace(field, guesses=None).at(field.guesses.values() if field.guesses else {})
-    seconds = perf_counter() - began
-    return Trained(field, network.model, len(kept), step, seconds, stopped, None, schedule.history, inferred)
+            descent.check(seconds)
+        if any(session.team.most(len(requests))):
+            stopped = stopped or "interrupted"
+        _keep(descent, session, seconds, last=bool(stopped))
+        bar.set_postfix_str(f"step {step}, loss {descent.best.loss:.1e}", refresh=False)
+        finished = stopped and stopped != "interrupted"
+        bar.update((1.0 if finished else min(schedule.spent(step, seconds), 1.0)) - bar.n)
+    # After the checkpoint, because an unbroken run makes no check here.
+    if schedule.history[-1]["step"] != descent.steps:
+        descent.check(seconds)
+    return stopped
+
+
+def _keep(descent: Descent, session: Session, seconds: float, last: bool) -> None:
+    """Write a checkpoint if one is due: after the first step, now and then, and after the `last`."""
+    checkpoint, every, problem = session.checkpoint, descent.training.checkpoint_steps, descent.field.problem
+    if not checkpoint or session.team.rank:
+        return
+    if last or (descent.steps % every == 0 if every else checkpoint.due):
+        guesses = {name: problem.parameters[name] for name in problem.inferred}
+        checkpoint.write({"seconds": seconds, "guesses": guesses, "descent": descent.state()})

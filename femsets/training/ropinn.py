@@ -9,6 +9,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.physics import AXES
+from femsets.training.checkpoint import State
 from femsets.training.points import Points
 from femsets.training.rows import PointRows, Rows
 
@@ -29,6 +30,13 @@ class TrustRegion:
         recent = torch.stack(list(self.gradients))
         deviation = float((recent.std(0, correction=0) / (recent.abs().mean(0) + 1e-30)).mean())
         self.radius = min(1e-4 / (deviation or 1), 0.01)
+
+    def state(self) -> State:
+        return {"gradients": list(self.gradients), "radius": self.radius}
+
+    def restore(self, state: State) -> None:
+        self.gradients.extend(state["gradients"])
+        self.radius = state["radius"]
 
     def perturb(self, rows: Sequence[Rows]) -> list[Rows]:
         return [

@@ -7,6 +7,7 @@ import torch
 from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings
+from femsets.mesh.simplex import ids_among
 from femsets.networks import Shape, Start, build_network
 from femsets.physics import Problem
 from femsets.training.coefficients import Coefficients
@@ -25,7 +26,7 @@ _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 
 
-def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Generator) -> NetworkField:
+def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Generator, device: torch.device) -> NetworkField:
     problem, units = coefficients.problem, _units(coefficients)
     coordinates, outputs = len(units.centre), len(problem.unknowns)
     width, depth = _sizes(settings, problem)
@@ -55,8 +56,8 @@ def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Genera
         shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
         shape = replace(shape, fronts=len(start.fronts))
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-    guesses = Guesses.of(problem, torch.device("cpu")) if problem.inferred else None
-    return NetworkField(problem, shape, units, build_network(shape, start, generator), guesses)
+    guesses = Guesses.of(problem, device) if problem.inferred else None
+    return NetworkField(problem, shape, units, build_network(shape, start, generator).to(device), guesses)
 
 
 def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
@@ -99,7 +100,7 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     centres = (mesh.centroids[cells] - centre) / half
     sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / 1000 / mesh.dim, 1) ** (1 / mesh.dim)
 
-    clouds = [(mesh.points[np.unique(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
+    clouds = [(mesh.points[ids_among(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
     # For the same energy, the field varies less in a stiffer material.
     stiffness = coefficients.stiffness(coefficients.length, problem.end)
     typical = np.array([np.median(stiffness[:, material.cells], axis=1) for material in problem.materials])

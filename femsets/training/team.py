@@ -1,9 +1,17 @@
 """The processes that train one network together. Each holds all the weights, and a share of the points."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 
 import torch
 from torch import Tensor, distributed
+
+from femsets.errors import InputError, SolverError
+
+_PATIENCE = timedelta(days=14)
+"""The others wait while the first process solves by FEM. One that dies is noticed at once, by its closed socket."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,7 @@ class Team:
     def sum(self, tensor: Tensor) -> Tensor:
         """The sum over the processes, which may overwrite `tensor`. Every process gets the same bits."""
         if self.size > 1:
-            distributed.all_reduce(tensor := tensor.contiguous())
+            _exchange(distributed.all_reduce, tensor := tensor.contiguous())
         return tensor
 
     def squared(self, residual: Tensor) -> float:
@@ -30,10 +38,55 @@ class Team:
 
     def most(self, *numbers: float) -> list[float]:
         """The largest of each number in any process, so that all decide alike by the clock or on a signal."""
-        found = torch.tensor(numbers, dtype=torch.float64)
+        found = torch.tensor(numbers, dtype=torch.float64, device="cpu")
         if self.size > 1:
-            distributed.all_reduce(found, distributed.ReduceOp.MAX)
+            _exchange(distributed.all_reduce, found, distributed.ReduceOp.MAX)
         return found.tolist()
+
+    def from_first(self, data: bytes) -> bytes:
+        """The first process's `data`, in every process."""
+        (length,) = self.most(0 if self.rank else len(data))
+        if self.size == 1 or not length:
+            return b"" if self.rank else data
+        buffer = bytearray(int(length)) if self.rank else bytearray(data)
+        _exchange(distributed.broadcast, torch.frombuffer(buffer, dtype=torch.uint8), 0)
+        return bytes(buffer)
+
+    @contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """Of the processes that meet bad input in this block, the first raises it. All the others exit quietly."""
+        error = None
+        try:
+            yield
+        except (InputError, OSError) as found:
+            error = found
+        first = -self.most(-self.rank if error else -self.size)[0]
+        if error and first == self.rank:
+            raise error
+        if first < self.size:
+            # A status other than 0 would have torchrun end the process that is about to say why.
+            raise SystemExit(0)
 
 
 ALONE = Team()
+
+
+@contextmanager
+def joined(gpus: bool) -> Iterator[Team]:
+    """The team that torchrun started, from the variables that it sets."""
+    nccl = gpus and torch.cuda.is_available() and distributed.is_nccl_available()
+    try:
+        distributed.init_process_group("cpu:gloo,cuda:nccl" if nccl else "gloo", timeout=_PATIENCE)
+    except (ValueError, RuntimeError) as error:
+        raise SolverError(f"Cannot join the other processes ({error}). Start them all with torchrun.") from error
+    try:
+        yield Team(distributed.get_rank(), distributed.get_world_size())
+    finally:
+        distributed.destroy_process_group()
+
+
+def _exchange(collective: Callable[..., object], *arguments: object) -> None:
+    try:
+        collective(*arguments)
+    except RuntimeError as error:
+        raise SolverError("Another process of this run has stopped. Go on from a checkpoint with --resume.") from error
