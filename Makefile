@@ -3,7 +3,7 @@ VENV ?= .venv
 # The release that the project is tested with. The package itself accepts a range.
 TORCH := torch==2.13.0
 
-.PHONY: demo gallery test setup
+.PHONY: benchmarks demo gallery test setup
 
 demo: setup
 	$(VENV)/bin/femsets solve cases/perforated-plate.toml
@@ -14,6 +14,13 @@ test: setup
 # For some cases, or less time: make gallery GALLERY="kirsch --share 0.25 --jobs 2"
 gallery: setup
 	$(VENV)/bin/python tests/benchmarks/gallery.py $(GALLERY)
+
+# About 25 minutes, on a machine that does nothing else.
+benchmarks: setup
+	$(VENV)/bin/python -m pip install --disable-pip-version-check "$(TORCH)" --editable ".[benchmarks]"
+	$(VENV)/bin/python tests/benchmarks/step.py
+	$(VENV)/bin/python tests/benchmarks/peer.py
+	$(VENV)/bin/python tests/benchmarks/design_range.py
 
 setup: $(VENV)/.installed
 

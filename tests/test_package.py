@@ -4,6 +4,8 @@ import sys
 import pytest
 
 import femsets
+from femsets.cli import _VERBS
+from femsets.run import bundled_cases
 
 
 def loaded_by(*commands):
@@ -30,10 +32,12 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_help_loads_no_numerical_library():
-    assert not {"numpy", "sympy", "pydantic", "torch"} & loaded_by(["--help"], ["solve", "--help"])
+    modules = loaded_by(["--help"], *([verb, "--help"] for verb in _VERBS))
+    assert not {"numpy", "scipy", "sympy", "pydantic", "matplotlib", "torch"} & modules
 
 
 def test_mesh_and_check_never_import_torch_or_vtk(plate_file, triangle_file):
-    modules = loaded_by(["mesh", str(triangle_file)], ["check", str(plate_file)])
+    free = [bundled_cases()[name] for name in ("inverse-conductivity", "design-range", "paper/navier-stokes")]
+    modules = loaded_by(["mesh", str(triangle_file)], *(["check", str(case)] for case in [plate_file, *free]))
     assert "numpy" in modules
     assert not {"torch", "vtkmodules"} & modules
