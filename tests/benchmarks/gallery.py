@@ -5,20 +5,20 @@ in several invocations, each with its own share of their time budgets.
 """
 
 import json
-import os
-import platform
 import re
 import sys
 from argparse import ArgumentParser
 from collections import Counter
 from dataclasses import replace
+from math import inf, isfinite
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-import torch
+from common import ROOT, hardware, number, table
 from PIL import Image
 
+from femsets.case import format_values
 from femsets.cli._trials import count
 from femsets.errors import InputError, SolverError, suggest
 from femsets.run import bundled_cases
@@ -28,7 +28,6 @@ from femsets.studies.store import stored_record
 from femsets.studies.trial import measure_of
 from femsets.training.schedule import DEFAULT_SECONDS
 
-ROOT = Path(__file__).resolve().parents[2]
 SEEDS = 3
 PICTURE_BYTES = 110_000
 MEASURES = {
@@ -36,6 +35,7 @@ MEASURES = {
     "network_vs_fem": "Against FEM",
     "network_vs_exact": "Against exact",
 }
+MISFITS = {"network": "RMS misfit", "network_over_noise": "Over the noise", "fem_over_noise": "FEM's, over the noise"}
 INTRODUCTION = """# Gallery
 
 The bundled cases, each trained with default settings from seeds 0 to 2. Figures are medians over the seeds unless
@@ -45,6 +45,7 @@ they say otherwise. `make gallery` measures them and writes this page; `femsets 
 - **Over the spread** is the RMS difference from FEM over the spread of the FEM solution. It decides the verdict.
 - **Relative L2** is against the exact solution where the case has one, and otherwise against FEM.
 - With several unknowns, the summary shows the worst. **FEM** gives its time and its estimate of its own error.
+- Over ranges, a seed's errors are those of its worst checked design. Probes and the picture are for the middle.
 - **Memory** is the largest peak of any one process: FEM, or a seed's training and scoring.
 """
 
@@ -61,7 +62,7 @@ def main(argv=None):
     cases = bundled_cases()
     for name in set(arguments.names) - set(cases):
         parser.error(f"there is no bundled case '{name}'. {suggest(name, cases)}")
-    if not 0 < arguments.share < float("inf"):
+    if not 0 < arguments.share < inf:
         parser.error("--share must be a positive number")
 
     plan = Plan(Runner(arguments.out, arguments.jobs), SEEDS)
@@ -113,29 +114,41 @@ def figures(group):
     }
     if not done:
         return entry
-    records, reference = [outcome.record for outcome in done], stored_record(done[0].job.reference)
-
-    def medians(table, rows):
-        return {
-            row: {key: middle(r[table][row][key] for r in records) for key in records[0][table][row]} for row in rows
-        }
+    records = [outcome.record for outcome in done]
+    # Where FEM follows the network, each seed has its own reference, or none if that solve failed.
+    references = [record for outcome in done if (record := stored_record(outcome.job.reference))]
 
     return entry | {
         **{key: median(record["network"][key] for record in records) for key in ("seconds", "steps", "parameters")},
         "cores": records[0]["cores"],
-        "spread_errors": [outcome.error("relative_to_spread") for outcome in done],
+        "spread_errors": [error for outcome in done if isfinite(error := outcome.error("relative_to_spread"))],
         "error": median(outcome.error() for outcome in done),
         "verdicts": [record["verdict"] for record in records],
-        "fem": reference["fem"],
-        "memory": max(record["memory"] or 0 for record in [reference, *records]),
-        "errors": medians("errors", case.problem.groups),
-        "probes": medians("probes", records[0]["probes"]),
+        "fem": middle([reference["fem"] for reference in references]),
+        "memory": max(record["memory"] or 0 for record in [*references, *records]),
+        "errors": middle([{group: record["errors"][group] for group in case.problem.groups} for record in records]),
+        "probes": middle([record["probes"] for record in records]),
+        "data": middle([record.get("data", {}) for record in records]),
+        "inferred": {outcome.trial.seed: outcome.record["inferred"] for outcome in done},
+        "worst": {outcome.trial.seed: worst_design(outcome) for outcome in done if "checks" in outcome.record},
+        "truth": case.truth and len(case.truth.sites),
+        "incomplete": case.problem.incomplete,
     }
 
 
+def worst_design(outcome):
+    checks = outcome.record["checks"]
+    worst = checks[outcome.record["worst"]]
+    return {"parameters": worst["parameters"], "checks": len(checks), "error": outcome.error("relative_to_spread")}
+
+
 def middle(values):
-    values = list(values)
-    return None if None in values else median(values)
+    """The median of numbers, or of tables of them key by key. None if any is missing."""
+    if not values or None in values:
+        return None
+    return (
+        {key: middle([v[key] for v in values]) for key in values[0]} if isinstance(values[0], dict) else median(values)
+    )
 
 
 def illustrate(runner, group, picture):
@@ -143,7 +156,7 @@ def illustrate(runner, group, picture):
     done = [outcome for outcome in group if outcome.status == "done"]
     if not done:
         return None
-    typical = sorted(done, key=lambda outcome: outcome.error("relative_to_spread"))[len(done) // 2]
+    typical = sorted(done, key=lambda outcome: outcome.error())[len(done) // 2]
     run = runner.folder / "runs" / typical.trial.name
     runner.save(done[0], run)
     with TemporaryDirectory() as temporary:
@@ -159,17 +172,11 @@ def shrink(source, target):
         image = opened.convert("RGB")
     for width in (1400, 1200, 1000, 850, 700):
         image.thumbnail((width, width), Image.Resampling.LANCZOS)
-        image.quantize(256, dither=Image.Dither.NONE).save(target, optimize=True)
+        # The default method spends the palette on common colours, and turns the rare ends of a colour bar grey.
+        palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=10)
+        image.quantize(palette=palette, dither=Image.Dither.FLOYDSTEINBERG).save(target, optimize=True)
         if target.stat().st_size <= PICTURE_BYTES:
             return
-
-
-def hardware():
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    processor = model[1] if model else platform.processor() or platform.machine()
-    return f"{processor}, {cores} cores, {platform.system()}, torch {torch.__version__}"
 
 
 def write_page(docs, names):
@@ -194,13 +201,15 @@ def summary_row(name, entry):
     verdicts = ", ".join(f"{times} {verdict}" for verdict, times in verdicts.items())
     if "error" not in entry:
         return [*row, *"-----", verdicts, "-"]
+    spread, fem = entry["spread_errors"], entry["fem"]
+    against = "truth file" if entry.get("truth") else "exact" if entry["measure"] == "network_vs_exact" else "FEM"
     return [
         *row,
         f"{entry['seconds']:.0f} s of {entry['budget']:g}, {entry['cores']} core{'s' * (entry['cores'] > 1)}",
-        number(median(entry["spread_errors"])),
-        number(max(entry["spread_errors"])),
-        f"{number(entry['error'])} ({'exact' if entry['measure'] == 'network_vs_exact' else 'FEM'})",
-        f"{entry['fem']['seconds']:.1f} s, {number(entry['fem']['estimated_error'])}",
+        number(middle(spread)),
+        number(max(spread, default=None)),
+        f"{number(entry['error'])} ({against})",
+        f"{fem['seconds']:.1f} s, {number(fem['estimated_error'])}" if fem else "-",
         verdicts,
         f"{entry['memory'] / 1e9:.2f} GB" if entry["memory"] else "-",
     ]
@@ -215,24 +224,49 @@ def section(name, entry, several_machines):
             parts.append(f"![The network, FEM and the error](gallery/{name}.png)")
         keys = [key for key in MEASURES if any(errors[key] is not None for errors in entry["errors"].values())]
         rows = [[text(group), *(number(errors[key]) for key in keys)] for group, errors in entry["errors"].items()]
-        parts.append(table(["Error in", *(MEASURES[key] for key in keys)], rows))
+        labels = MEASURES | ({"network_vs_exact": "Against the truth file"} if entry.get("truth") else {})
+        parts += [table(["Error in", *(labels[key] for key in keys)], rows), *freedom(entry)]
         if rows := [probe_row(probe, values) for probe, values in entry["probes"].items()]:
             parts.append(table(["Probe or integral", "Network", "FEM", "Expected", "Network off by"], rows))
     return [*parts, f"`{entry['command']}`" + f" on {entry['hardware']}" * several_machines]
+
+
+def freedom(entry):
+    """What a case with data, guesses or ranges adds to its section."""
+    inferred = [
+        [text(name), seed, number(found["value"], ".5g"), number(found["standard_error"], ".2g")]
+        for seed, values in entry.get("inferred", {}).items()
+        for name, found in values.items()
+    ]
+    misfits = [
+        [text(f"{name}: {field}"), f"{fit['count']:,.0f}", *(number(fit[key], ".3g") for key in MISFITS)]
+        for name, fields in entry.get("data", {}).items()
+        for field, fit in fields.items()
+    ]
+    designs = [
+        [seed, str(worst["checks"]), text(format_values(worst["parameters"])), number(worst["error"])]
+        for seed, worst in entry.get("worst", {}).items()
+    ]
+    tables = [
+        (["Inferred", "Seed", "Value", "Standard error"], inferred),
+        (["Data", "Values", *MISFITS.values()], misfits),
+        (["Seed", "Designs checked", "Worst design", "Over the spread"], designs),
+    ]
+    parts = [table(heading, rows) for heading, rows in tables if rows]
+    if entry.get("truth"):
+        parts.append(f"The truth file has {entry['truth']:,} points, and serves only for scoring.")
+    if entry.get("incomplete"):
+        parts.append(
+            "FEM takes the unknown conditions from the network. So the errors against FEM and the verdict tell "
+            "whether the network meets the equations, and not whether those conditions are right."
+        )
+    return parts
 
 
 def probe_row(name, values):
     network, target = values["network"], values["fem"] if values["expected"] is None else values["expected"]
     off = f"{100 * (network - target) / abs(target):+.2g}%" if network is not None and target else "-"
     return [text(name), *(number(values[key], ".6g") for key in ("network", "fem", "expected")), off]
-
-
-def table(heading, rows):
-    return "\n".join(f"| {' | '.join(row)} |" for row in [heading, ["---"] * len(heading), *rows])
-
-
-def number(value, style=".1e"):
-    return "-" if value is None else format(value, style)
 
 
 def text(words):
