@@ -1,6 +1,7 @@
 """The finite-element reference: a Problem becomes a Field, with an estimate of its own error."""
 
+from femsets.fem.capacity import TooLarge
 from femsets.fem.field import FemField
 from femsets.fem.reference import Reference, solve_fem
 
-__all__ = ["FemField", "Reference", "solve_fem"]
+__all__ = ["FemField", "Reference", "TooLarge", "solve_fem"]

@@ -17,10 +17,11 @@ from femsets.fem.elements import PatchBasis, inverse_jacobians, shape_functions
 from femsets.fem.kernels import Kernels
 from femsets.fem.space import Space
 from femsets.mesh import Quadrature, cell_quadrature, facet_quadrature
-from femsets.physics import Problem, evaluate, gradient, symbol
+from femsets.physics import AXES, Problem, evaluate, gradient, symbol
 
 QUADRATURE_DEGREE = 4  # integrates a product of two P2 functions
 CHUNK = 2500  # cells or facets at a time, which keeps the forms' temporaries in cache
+SCATTERED = 50_000  # cells, beyond which a chunk of neighbours shares enough entries to repay sorting them
 
 # Expressions by block (test unknown[, trial unknown]) and then by the jets' entries (test entry[, trial entry]).
 Terms = dict[tuple[int, ...], dict[tuple[int, ...], Expr]]
@@ -83,7 +84,8 @@ class WeakForm:
         for integral in self._integrals:
             terms = integral.residual | (integral.tangent if with_tangent else {})
             expressions = [expression for block in terms.values() for expression in block.values()]
-            for quadrature, bases in patches(self.space, integral.entities, integral.on_facets):
+            degree = _exact_degree(self.space, integral)
+            for quadrature, bases in patches(self.space, integral.entities, integral.on_facets, degree):
                 jets = np.stack([b.interpolate(vector[block]) for b, block in zip(bases, blocks, strict=True)])
                 state = self.space.problem.state(
                     quadrature.sites.points, jets[:, 0].T, jets[:, 1:].transpose(2, 0, 1), normals=quadrature.normals
@@ -117,15 +119,30 @@ def integrals(problem: Problem) -> list[Integral]:
     return [integral for integral in found if integral.residual]
 
 
-def patches(space: Space, entities: np.ndarray, on_facets: bool) -> Iterator[tuple[Quadrature, list[PatchBasis]]]:
-    """Each chunk's quadrature, and the basis of each unknown there."""
+def _exact_degree(space: Space, integral: Integral) -> int:
+    """A degree that suffices on straight cells. With constant coefficients it is the integrands' own."""
+    terms = [term for block in integral.residual.values() for term in block.values()]
+    if not space.problem.linear or any(sympy.S(term).has(*map(symbol, AXES)) for term in terms):
+        return QUADRATURE_DEGREE
+    slopes = min((bool(a) + bool(b) for block in integral.tangent.values() for a, b in block), default=2)
+    return max(2 * space.degree - slopes, space.degree)
+
+
+def patches(
+    space: Space, entities: np.ndarray, on_facets: bool, straight_degree: int = QUADRATURE_DEGREE
+) -> Iterator[tuple[Quadrature, list[PatchBasis]]]:
+    """Each chunk's quadrature, and the basis of each unknown there. Straight cells may ask for a shorter rule."""
     mesh = space.problem.mesh
+    if not on_facets and len(entities) > SCATTERED:
+        entities = entities[mesh.by_place(entities)]
     for first in range(0, len(entities), CHUNK):
         chunk = entities[first : first + CHUNK]
         if on_facets:
             quadrature = facet_quadrature(mesh, chunk, QUADRATURE_DEGREE)
         else:
-            quadrature = cell_quadrature(mesh, QUADRATURE_DEGREE, chunk)
+            quadrature = cell_quadrature(
+                mesh, QUADRATURE_DEGREE if mesh.curved[chunk].any() else straight_degree, chunk
+            )
         sites, dx = quadrature.sites, quadrature.weights.reshape(len(chunk), -1)
         inverse = inverse_jacobians(mesh, sites)
         nodes = space.cell_nodes[sites.cells[:: quadrature.per_entity]].T

@@ -2,11 +2,12 @@
 
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from femsets.errors import FemsetsWarning, SolverError
+from femsets.fem.capacity import fitting
 from femsets.fem.field import FemField
 from femsets.fem.refinement import distances, prolong, refined, refined_dofs, remaining_error
 from femsets.fem.space import Space
@@ -27,10 +28,12 @@ class Reference:
     """A finite-element solution. `estimated_error` is relative to the spread, for the worst group of unknowns.
 
     In a time-dependent problem it includes `time_error`, the part that comes from the steps.
+    The `degree` is 1 where the mesh is too large for P2 elements, and the error is then unknown.
     """
 
     field: FemField
     dofs: int
+    degree: int
     seconds: float
     estimated_error: float | None
     time_error: float | None = None
@@ -38,20 +41,21 @@ class Reference:
 
 def solve_fem(problem: Problem, *, accuracy: float = 1e-5, filled_by: Field | None = None) -> Reference:
     """Solve a problem with P2 elements, refining until the estimated error is under `accuracy` or the next
-    mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution.
+    mesh would be over budget. Raises SolverError when the problem's own mesh gives no solution, and its
+    subclass TooLarge when not even P1 elements fit on it.
 
     Free parameters take the values in `problem.parameters`, and measurements play no part. `filled_by`, a Field over
     the problem's mesh, gives the values on open boundaries and the missing entries of the initial state.
     """
     started = time.perf_counter()
-    space = first_space(problem, filled_by)
+    space = fitting(first_space(problem, filled_by))
     if problem.end is not None:
         field, dofs, space_error, time_error = solve_transient(space, accuracy)
         total = None if space_error is None else space_error + time_error
-        return Reference(field, dofs, time.perf_counter() - started, total, time_error)
+        return Reference(field, dofs, space.degree, time.perf_counter() - started, total, time_error)
     vector = solve_steady(space)
     changes: list[np.ndarray] = []
-    while _refinement_fits(space) and not (changes and remaining_error(changes) <= accuracy):
+    while space.degree == 2 and _refinement_fits(space) and not (changes and remaining_error(changes) <= accuracy):
         fine = refined(space)
         guess = prolong(space, vector, fine)
         try:
@@ -63,7 +67,7 @@ def solve_fem(problem: Problem, *, accuracy: float = 1e-5, filled_by: Field | No
         space, vector = fine, solution
     estimate = remaining_error(changes) if changes else _distance_from_p1(space, vector)
     field = FemField(problem.mesh, len(changes), space.cell_nodes, space.nodal(vector))
-    return Reference(field, space.dofs, time.perf_counter() - started, estimate)
+    return Reference(field, space.dofs, space.degree, time.perf_counter() - started, estimate)
 
 
 def _refinement_fits(space: Space) -> bool:
@@ -79,9 +83,9 @@ def _refinement_fits(space: Space) -> bool:
 
 def _distance_from_p1(space: Space, vector: np.ndarray) -> float | None:
     """The distance to the P1 solution on the same mesh: a pessimistic estimate, for when no refinement fits."""
-    if space.problem.multipliers:  # equal degrees are unstable
+    if space.degree == 1 or space.problem.multipliers:  # equal degrees are unstable
         return None
-    linear, nodal = replace(space, degree=1), space.nodal(vector)
+    linear, nodal = space.with_degree(1), space.nodal(vector)
     try:
         lower = solve_steady(linear, linear.vector(nodal))
     except SolverError:

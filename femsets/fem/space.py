@@ -27,6 +27,12 @@ class Space:
     degree: int = 2
     filled_by: Field | None = None
 
+    def with_degree(self, degree: int) -> "Space":
+        """The space of another degree. It shares the numbering of the nodes, which is slow to find in a large mesh."""
+        other = Space(self.problem, degree, self.filled_by)
+        vars(other).update(_edges=self._edges, cell_nodes=self.cell_nodes)
+        return other
+
     @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
         """The vertices (edges, 2) of each edge, and the edges (nc, edges per cell) of each cell."""

@@ -5,7 +5,6 @@ The time error is the change from halving every step, and the space error comes 
 
 import warnings
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +23,6 @@ PASSES = 4  # of splitting the steps on which the solution bends most
 # Counts keep the result independent of the machine's speed. Every length of step is factorised.
 BUDGET = {1: 4_000, 2: 25_000, 3: 8_000}  # degrees of freedom that refinement may lead to
 DENSE_BUDGET = 450  # the same with integral terms, which fill the matrix
-LARGEST = {1: 10**6, 2: 200_000, 3: 40_000}  # degrees of freedom whose factors fit in memory
 WORK = 2_500_000  # degrees of freedom times steps
 ITERATED = 4  # what a step costs when its equations need Newton's method
 OVERHEAD = 500  # what a step costs on any mesh, in degrees of freedom
@@ -35,14 +33,9 @@ HALVING = 2.0  # the factor by which halving the steps is trusted to divide the 
 def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float | None, float]:
     """The solution, its degrees of freedom in space, and its estimated errors from the mesh and from the steps."""
     dynamics, problem, dim = Dynamics(space), space.problem, space.problem.mesh.dim
-    if (dofs := space.dofs) > LARGEST[dim]:
-        raise SolverError(
-            f"The mesh gives {dofs:,} finite-element unknowns, and a time-dependent reference in {dim}D takes at most "
-            f"{LARGEST[dim]:,}. Use a coarser mesh, or solve with --only network."
-        )
     work = WORK / (1 if dynamics.fixed_tangents else ITERATED)
     # Leave work for one refinement of the mesh, and for the passes that find the steps.
-    most = min(MOST_STEPS, max(2 * FIRST_STEPS, work / (4 * dofs + OVERHEAD)))
+    most = min(MOST_STEPS, max(2 * FIRST_STEPS, work / (4 * space.dofs + OVERHEAD)))
     tolerance = min(max(10 * accuracy**2, TOLERANCE), LOOSEST)
     solution = _fitted(dynamics, accuracy, most, tolerance)
     while True:
@@ -54,7 +47,7 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
 
     changes: list[np.ndarray] = []
     budget = DENSE_BUDGET if problem.has_integrals else BUDGET[dim]
-    while refined_dofs(solution.space) <= min(budget, work / (len(solution.knots) - 1)):
+    while space.degree == 2 and refined_dofs(solution.space) <= min(budget, work / (len(solution.knots) - 1)):
         if changes and remaining_error(changes) <= max(accuracy - time_error, time_error / 4):
             break
         try:
@@ -67,9 +60,9 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
         solution = fine
     space_error = remaining_error(changes) if changes else None
     if not changes:
-        if not problem.multipliers:  # equal degrees are unstable
+        if space.degree == 2 and not problem.multipliers:  # equal degrees are unstable
             with suppress(SolverError):
-                linear = march(Dynamics(replace(space, degree=1)), solution.knots, tolerance)
+                linear = march(Dynamics(space.with_degree(1)), solution.knots, tolerance)
                 space_error = float(_distances(solution, linear).max())
         solution, time_error = halved, time_error / HALVING
     return _field(problem, len(changes), solution), solution.space.dofs, space_error, time_error

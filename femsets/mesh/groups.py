@@ -13,7 +13,7 @@ from femsets.mesh.cleaning import Cells
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.raw import Block
 from femsets.mesh.shapes import ABSENT, SHAPES
-from femsets.mesh.simplex import find
+from femsets.mesh.simplex import find, ids_among
 from femsets.mesh.splitting import facets_of, is_proper
 
 Names = Mapping[tuple[int, int], str]
@@ -147,7 +147,8 @@ def named(members: Iterable[tuple[str | int, np.ndarray]], names: Names, dim: in
             aliases[key] = name
         for label in labels:
             parts.setdefault(label, []).append(ids)
-    groups = {name: np.unique(np.concatenate(arrays)) for name, arrays in parts.items()}
+    # An id may be -1, for an element that is no cell's side.
+    groups = {name: ids_among(np.concatenate(arrays) + 1) - 1 for name, arrays in parts.items()}
     return Named(groups, {number: name for number, name in aliases.items() if number not in groups})
 
 

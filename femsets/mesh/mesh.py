@@ -118,6 +118,15 @@ class Mesh:
     def measure(self) -> float:
         return float(self.measures.sum())
 
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.points, axis=0).max())
+
+    def by_place(self, cells: np.ndarray) -> np.ndarray:
+        """The order (n,) that brings neighbours among cells (n,) together, however the file numbered them."""
+        return np.argsort(self._ranks[cells], kind="stable")
+
     def map(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Physical points (n, d) of reference points (n, d) in cells (n,): x = Σ λ_v x_v + Σ 4 λ_a λ_b bulge_ab."""
         points = np.empty((len(cells), self.dim))
@@ -172,11 +181,15 @@ class Mesh:
 
     def _measure_facets(self, facets: np.ndarray) -> np.ndarray:
         measures = np.empty(len(facets))
-        curved = self.curved[self.facet_cells[facets, 0]]
-        for rows, degree in (np.flatnonzero(~curved), 1), (np.flatnonzero(curved), 6):
-            for part in chunks(len(rows), ENTITIES) if len(rows) else ():
-                rule = facet_quadrature(self, facets[rows[part]], degree)
-                measures[rows[part]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
+        for part in chunks(len(facets)):
+            corners = self.points[self.facets[facets[part]]].astype(float, copy=False)
+            spans = corners[:, 1:] - corners[:, :1]
+            area = np.cross(spans[:, 0], spans[:, 1]) / 2 if self.dim == 3 else spans.sum(axis=1)
+            measures[part] = np.linalg.norm(area, axis=1) if self.dim > 1 else 1
+        rows = np.flatnonzero(self.curved[self.facet_cells[facets, 0]])
+        for part in chunks(len(rows), ENTITIES) if len(rows) else ():
+            rule = facet_quadrature(self, facets[rows[part]], 6)
+            measures[rows[part]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
         return measures
 
     @cached_property
@@ -194,6 +207,15 @@ class Mesh:
         np.minimum.at(first, facets, slots)
         np.maximum.at(last, facets, slots)
         return np.column_stack([first, np.where(last > first, last, -1)])
+
+    @cached_property
+    def _ranks(self) -> np.ndarray:
+        """(nc,) each cell's place among the leaves of a k-d tree."""
+        from scipy.spatial import KDTree
+
+        ranks = np.empty(len(self.cells), dtype=np.int64)
+        ranks[KDTree(self.centroids, balanced_tree=False, compact_nodes=False).indices] = np.arange(len(ranks))
+        return ranks
 
     @cached_property
     def _locator(self) -> Locator:

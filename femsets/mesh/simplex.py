@@ -1,6 +1,6 @@
 """The reference simplex: vertex 0 at the origin, vertex k at e_k. Its numbering, shape functions and small algebra."""
 
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from math import factorial
 
 import numpy as np
@@ -71,7 +71,11 @@ def cofactors(matrices: np.ndarray) -> np.ndarray:
         return np.ones_like(matrices)
     if matrices.shape[1] == 2:
         return matrices[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
-    return np.cross(matrices[:, [1, 2, 0]], matrices[:, [2, 0, 1]])
+    found = np.empty_like(matrices)
+    for i, j in product(range(3), repeat=2):
+        a, b, c, d = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
+        found[:, i, j] = matrices[:, a, c] * matrices[:, b, d] - matrices[:, a, d] * matrices[:, b, c]
+    return found
 
 
 def determinants(matrices: np.ndarray) -> np.ndarray:
@@ -95,6 +99,11 @@ def row_keys(rows: np.ndarray) -> np.ndarray:
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * base + column
     return keys
+
+
+def ids_among(ids: np.ndarray) -> np.ndarray:
+    """The distinct values, ascending, of non-negative ids of any shape. Far faster than `np.unique` on millions."""
+    return np.flatnonzero(np.bincount(ids.ravel()))
 
 
 def distinct(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

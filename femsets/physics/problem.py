@@ -181,6 +181,12 @@ class Problem:
         return index
 
     @cached_property
+    def interfaces(self) -> np.ndarray:
+        """The facets between two materials."""
+        first, second = self.mesh.facet_cells.T
+        return np.flatnonzero((second >= 0) & (self.material_of[first] != self.material_of[second]))
+
+    @cached_property
     def multipliers(self) -> tuple[str, ...]:
         """The unknowns whose own equation only constrains the others, as continuity does for a pressure."""
 

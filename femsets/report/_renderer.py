@@ -21,6 +21,7 @@ _STYLE: dict = {"font.size": 11, "text.color": _INK, "axes.formatter.useoffset":
 _PANEL_PIXELS = 1000
 _PANEL_INCHES = 4.0
 _MOST_OUTLINED_CELLS = 20_000  # Beyond this the edges would hide the colours.
+_MOST_SLICED_CELLS = 100_000  # A sample of so many tells where to cut.
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,10 @@ def views_of(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
     # Near the middle, the plane that cuts the most material passes through pins and ribs and not between them.
     offsets = np.array(sorted(np.linspace(-0.25, 0.25, 21), key=abs)) + 1e-4
     origins = grid.center + np.outer(offsets, (0, grid.bounds[3] - grid.bounds[2], 0))
-    straight = pv.UnstructuredGrid({pv.CellType.TETRA: grid.cell_connectivity.reshape(-1, 10)[:, :4]}, grid.points)
+    corners = grid.cell_connectivity.reshape(grid.n_cells, -1)[:, :4]
+    if grid.n_cells > _MOST_SLICED_CELLS:
+        corners = np.random.default_rng(0).choice(corners, _MOST_SLICED_CELLS, replace=False)
+    straight = pv.UnstructuredGrid({pv.CellType.TETRA: corners}, grid.points)
     areas = np.array([straight.slice("y", origin).area for origin in origins])
     origin = origins[np.argmax(areas >= 0.97 * areas.max())]
     behind = _surface(grid.clip("y", origin, invert=False), 1)

@@ -1,4 +1,4 @@
-"""Solutions and errors as a VTU file of quadratic cells, for ParaView and PyVista."""
+"""Solutions and errors as a VTU file, for ParaView and PyVista."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +15,9 @@ _VTK_CELLS = {
     2: ("triangle6", [(0, 1), (1, 2), (2, 0)]),
     3: ("tetra10", [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
 }
+_LINEAR_CELLS = {2: "triangle", 3: "tetra"}
+MOST_QUADRATIC = 250_000
+"""A straight mesh of more cells is written at its vertices alone, which in 3D are an eighth of the nodes."""
 
 
 def write_vtu(
@@ -29,7 +32,9 @@ def write_vtu(
     A vector is written whole too, with three components, as `SOLVER_GROUP`. The `time` is by default the end.
     """
     mesh = problem.mesh
-    nodes, connectivity = _quadratic_nodes(mesh)
+    linear = mesh.dim > 1 and len(mesh.cells) > MOST_QUADRATIC and mesh.midpoints is None
+    connectivity = mesh.cells if linear else _quadratic_cells(mesh)
+    nodes = _nodes(mesh, connectivity)
     times = np.full(len(nodes), problem.end if time is None else time) if problem.end else None
     point_data = {
         f"{solver}_{name}": np.ascontiguousarray(values)
@@ -43,7 +48,7 @@ def write_vtu(
             point_data[f"{solver}_{group}"] = np.pad(vector, ((0, 0), (0, 3 - mesh.dim)))
     meshio.Mesh(
         np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
-        [(_VTK_CELLS[mesh.dim][0], connectivity)],
+        [(_LINEAR_CELLS[mesh.dim] if linear else _VTK_CELLS[mesh.dim][0], connectivity)],
         point_data=point_data,
         cell_data={f"error_{group}": [errors] for group, errors in cell_errors.items()},
     ).write(path, "vtu")
@@ -61,12 +66,15 @@ def write_original_vtu(path: Path, cells: OriginalCells, errors: Mapping[str, np
     grid.save(path)
 
 
-def _quadratic_nodes(mesh: Mesh) -> tuple[Sites, np.ndarray]:
-    """The vertices and then the edges' midpoints, each seen from its first cell, and every cell's node numbers."""
-    edges = np.array(_VTK_CELLS[mesh.dim][1])
-    ends = np.sort(mesh.cells[:, edges], axis=2).astype(np.int64)
+def _quadratic_cells(mesh: Mesh) -> np.ndarray:
+    """Every cell's node numbers, with the edges' midpoints numbered after the vertices."""
+    ends = np.sort(mesh.cells[:, np.array(_VTK_CELLS[mesh.dim][1])], axis=2).astype(np.int64)
     _, edge_ids = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)
-    connectivity = np.hstack([mesh.cells, len(mesh.points) + edge_ids.reshape(len(mesh.cells), -1)])
+    return np.hstack([mesh.cells, len(mesh.points) + edge_ids.reshape(len(mesh.cells), -1)])
+
+
+def _nodes(mesh: Mesh, connectivity: np.ndarray) -> Sites:
+    """The nodes of linear or quadratic cells, each seen from its first cell."""
     cells, local = np.divmod(np.unique(connectivity, return_index=True)[1], connectivity.shape[1])
-    corners = np.eye(mesh.dim + 1, mesh.dim, k=-1)
-    return mesh.sites(cells, np.vstack([corners, corners[edges].mean(axis=1)])[local]), connectivity
+    corners, edges = np.eye(mesh.dim + 1, mesh.dim, k=-1), np.array(_VTK_CELLS[mesh.dim][1])
+    return mesh.sites(cells, np.vstack([corners, corners[edges].mean(axis=1)])[local])

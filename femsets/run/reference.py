@@ -5,7 +5,7 @@ from typing import Any
 
 from femsets.case import Case, build_case, format_values
 from femsets.errors import FemsetsWarning, InputError, SolverError
-from femsets.fem import FemField, solve_fem
+from femsets.fem import FemField, TooLarge, solve_fem
 from femsets.physics import Field, Problem
 
 Facts = dict[str, Any]
@@ -24,8 +24,17 @@ def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, Facts]:
     problem = case.problem
     accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
     reference = solve_fem(problem, accuracy=accuracy, filled_by=network if problem.incomplete else None)
-    facts = pick(reference, "dofs", "seconds", "estimated_error", *["time_error"] * bool(problem.end))
+    facts = pick(reference, "dofs", "degree", "seconds", "estimated_error", *["time_error"] * bool(problem.end))
     return reference.field, facts
+
+
+def fem_if_it_fits(case: Case) -> tuple[FemField | None, Facts | None]:
+    """`run_fem` ahead of training. A mesh too large for it gives a warning and no reference; a fault still raises."""
+    try:
+        return run_fem(case)
+    except TooLarge as error:
+        warnings.warn(f"There is no FEM reference to judge the network by. {error}", FemsetsWarning, stacklevel=3)
+        return None, None
 
 
 def try_fem(case: Case, network: Field) -> tuple[FemField | None, Facts | None]:

@@ -21,32 +21,40 @@ def allocate(shares: np.ndarray, count: int, rng: Generator) -> tuple[np.ndarray
     return entities, 1 / counts[entities]
 
 
+def _choose(total: int, count: int, rng: Generator, shares: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """`allocate` among `total` entities. With no `shares` they are equal, and the cost does not depend on `total`."""
+    if shares is not None:
+        return allocate(shares, count, rng)
+    entities = np.minimum(((np.arange(count) + rng.random()) * (total / max(count, 1))).astype(np.int64), total - 1)
+    return entities, 1 / (np.bincount(entities)[entities] if count >= total else np.full(count, count / total))
+
+
 def barycentric(rng: Generator, shape: tuple[int, ...], vertices: int) -> np.ndarray:
     """Uniform draws `(*shape, vertices)` from a simplex."""
     gaps = rng.standard_exponential((*shape, vertices))
     return gaps / gaps.sum(-1, keepdims=True)
 
 
-def draw_cells(mesh: Mesh, cells: np.ndarray, count: int, rng: Generator, shares: np.ndarray) -> Quadrature:
-    """`count` points in `cells`. Equal `shares` give sets of a fixed size, and the cells' measures an even density."""
-    entities, fractions = allocate(shares, count, rng)
+def draw_cells(mesh: Mesh, cells: np.ndarray, count: int, rng: Generator, shares: np.ndarray | None) -> Quadrature:
+    """`count` points in `cells`. No `shares` give sets of a fixed size, and the cells' measures an even density."""
+    entities, fractions = _choose(len(cells), count, rng, shares)
     return _scaled(cell_points(mesh, cells[entities], barycentric(rng, (count,), mesh.dim + 1)[:, 1:]), fractions)
 
 
 def draw_facets(
-    mesh: Mesh, facets: np.ndarray, count: int, rng: Generator, shares: np.ndarray, sides: int = 1
+    mesh: Mesh, facets: np.ndarray, count: int, rng: Generator, shares: np.ndarray | None, sides: int = 1
 ) -> list[Quadrature]:
     """`count` points on `facets`, as seen from each of the first `sides` cells that meet there."""
-    entities, fractions = allocate(shares, count, rng)
+    entities, fractions = _choose(len(facets), count, rng, shares)
     where = barycentric(rng, (count,), mesh.dim)
     return [_scaled(facet_points(mesh, facets[entities], where, side), fractions) for side in range(sides)]
 
 
 def draw_paired_facets(
-    mesh: Mesh, facets: np.ndarray, partners: np.ndarray, count: int, rng: Generator, shares: np.ndarray
+    mesh: Mesh, facets: np.ndarray, partners: np.ndarray, count: int, rng: Generator, shares: np.ndarray | None
 ) -> list[Quadrature]:
     """`count` points on `facets`, and the same points on `partners`, which are translated copies of them."""
-    entities, fractions = allocate(shares, count, rng)
+    entities, fractions = _choose(len(facets), count, rng, shares)
     where = barycentric(rng, (count,), mesh.dim)
     pair = facets[entities], partners[entities]
     here, there = (mesh.points[mesh.facets[chosen]] for chosen in pair)

@@ -36,14 +36,14 @@ class Sample:
 
 def draw_sample(sampler: str, mesh: Mesh, cells: np.ndarray, slabs: int, count: int, rng: Generator) -> Sample:
     """About `count` points in `cells` by the sampler `element`, `proportional`, `uniform` or `lhs`."""
-    measures = mesh.measures[cells]
     if sampler == "lhs":
         return _latin_hypercube(mesh, cells, count, rng)
     if sampler == "uniform":
+        measures = mesh.measures[cells]
         chosen = rng.choice(cells, count, p=measures / measures.sum())
         points = cell_points(mesh, chosen, barycentric(rng, (count,), mesh.dim + 1)[:, 1:])
         return Sample(points.sites, points.weights / mesh.measures[chosen] * measures.sum() / count, rng.random(count))
-    shares = measures if sampler == "proportional" else np.ones(len(cells))
+    shares = mesh.measures[cells] if sampler == "proportional" else None
     return Sample.stratified(draw_cells(mesh, cells, count, rng, shares), slabs, rng)
 
 

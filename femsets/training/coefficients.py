@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from femsets.physics import Problem, evaluate, gradient, symbol
+from femsets.physics import AXES, Problem, evaluate, gradient, symbol
 from femsets.training.formulas import depends_on_position_alone
 
 
@@ -22,7 +22,7 @@ class Coefficients:
     @cached_property
     def length(self) -> float:
         """Half the longest side of the mesh's bounding box."""
-        return float(np.ptp(self.problem.mesh.points, axis=0).max() / 2)
+        return self.problem.mesh.extent / 2
 
     def typical(
         self, term: Expr, points: np.ndarray, normals: np.ndarray | None = None, signed: bool = False
@@ -50,7 +50,8 @@ class Coefficients:
         found = np.zeros(len(self.problem.mesh.cells))
         for term, material in zip(terms, self.problem.materials, strict=True):
             if term != 0:
-                found[material.cells] = self.typical(term, self.problem.mesh.centroids[material.cells], signed=signed)
+                cells = material.cells if sympy.S(term).has(*map(symbol, AXES)) else material.cells[:1]
+                found[material.cells] = self.typical(term, self.problem.mesh.centroids[cells], signed=signed)
         return found
 
     def by_order(self, row: int, column: int) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from femsets.mesh import facet_points
+from femsets.mesh.simplex import row_keys
 from femsets.physics import Problem, evaluate
 from femsets.training.segments import Segment, segments
 
@@ -40,7 +41,7 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
     # Each facet has d ridges. Keep those that exactly two facets share.
     local = np.array(list(combinations(range(dim), dim - 1)))
     vertices = np.sort(mesh.facets[facets][:, local], axis=2).reshape(-1, dim - 1)
-    _, labels, counts = np.unique(vertices, axis=0, return_inverse=True, return_counts=True)
+    _, labels, counts = np.unique(row_keys(vertices), return_inverse=True, return_counts=True)
     order = np.argsort(labels.ravel(), kind="stable")
     pairs = order[counts[labels.ravel()[order]] == 2]
 

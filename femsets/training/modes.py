@@ -19,7 +19,7 @@ from femsets.physics import Problem, gradient, symbol
 from femsets.training.coefficients import Coefficients
 from femsets.training.resolution import Resolution
 from femsets.training.segments import segments
-from femsets.training.testspace import Space, hats
+from femsets.training.testspace import Space, hat_jets, hats, spread
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
@@ -46,36 +46,54 @@ def unknown_groups(problem: Problem) -> list[list[int]]:
     return [[problem.unknowns.index(name) for name in names] for names in groups]
 
 
-def find_modes(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[Modes]:
-    """The modes of each group, in the order of `unknown_groups`."""
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """K for one group of unknowns, with its inverse and the two masses that its modes are found against."""
+
+    members: list[int]
+    rows: np.ndarray
+    operator: sparse.sparray
+    solve: Solve
+    mass: sparse.sparray
+    graded: sparse.sparray
+    constrained: list[tuple[sparse.sparray, Solve]]
+    """For a constraint, its matrix B on each other group, and that group's K⁻¹."""
+
+    def modes(self, count: int) -> Modes:
+        """`count` modes for each member."""
+        basis = _smooth_basis(self.solve, self.mass, self.graded, count * len(self.members))
+        reduced = basis.T @ (self.operator @ basis)
+        for constraint, inverse in self.constrained:
+            reach = constraint.T @ basis
+            reduced += reach.T @ inverse(reach)
+        values, vectors = np.linalg.eigh(reduced)
+        kept = values > 1e-14 * values.max(initial=0)
+        return Modes(self.members, self.rows, basis @ vectors[:, kept], values[kept])
+
+
+def stand_ins(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[StandIn]:
+    """K for each group, in the order of `unknown_groups`."""
     problem = coefficients.problem
     forms = _Forms(coefficients, space, resolution.duration)
     stiffness = coefficients.stiffness(resolution.lengths, resolution.duration)
-    found: list[Modes] = []
-    solvers: list[tuple[list[int], Solve]] = []
+    found: list[StandIn] = []
     for members in unknown_groups(problem):
-        first = members[0]
-        constrains = problem.unknowns[first] in problem.multipliers
-        if constrains:
+        first, constrained = members[0], []
+        if problem.unknowns[first] in problem.multipliers:
             # Equal-order test functions miss a constraint's short waves, so a Laplacian stabilises it.
             operator = forms.laplacian(first, stiffness[first] * resolution.lengths**2)
             operator = operator + forms.mass(members, 1e-3 * stiffness[first])
+            constrained = [
+                (sparse.hstack([forms.constraint(first, column) for column in other.members]), other.solve)
+                for other in found
+                if problem.unknowns[other.members[0]] not in problem.multipliers
+            ]
         else:
             operator = sparse.block_array([[forms.operator(row, column) for column in members] for row in members])
         operator = (operator + operator.T) / 2
-        solve, mass = _factorize(operator), forms.mass(members, 1.0)
-        basis = _smooth_basis(solve, mass, forms.mass(members, stiffness[first]), resolution.modes * len(members))
-        reduced = basis.T @ (operator @ basis)
-        if constrains:
-            for others, inverse in solvers:
-                reach = sparse.hstack([forms.constraint(first, column) for column in others]).T @ basis
-                reduced += reach.T @ inverse(reach)
-        else:
-            solvers.append((members, solve))
-        values, vectors = np.linalg.eigh(reduced)
-        kept = values > 1e-14 * values.max(initial=0)
+        masses = forms.mass(members, 1.0), forms.mass(members, stiffness[first])
         rows = np.r_[tuple(map(space.span, members))]
-        found.append(Modes(members, rows, basis @ vectors[:, kept], values[kept]))
+        found.append(StandIn(members, rows, operator, _factorize(operator), *masses, constrained))
     return found
 
 
@@ -117,23 +135,37 @@ class _Forms:
 
     def __init__(self, coefficients: Coefficients, space: Space, duration: float | None) -> None:
         self.duration = duration
-        self.coefficients, self.space, self.problem = coefficients, space, coefficients.problem
+        self.coefficients, self.problem = coefficients, coefficients.problem
         self.mesh = mesh = self.problem.mesh
-        sites = cell_quadrature(mesh, 1).sites
-        self.means = hats(mesh, sites)
-        self.slopes = [hats(mesh, sites, axis) for axis in range(mesh.dim)]
+        # Cells and vertices are renumbered so that neighbours are together, which keeps the products in cache.
+        self.order = mesh.by_place(np.arange(len(mesh.cells)))
+        cells, places = mesh.cells[self.order], np.empty(len(mesh.points), dtype=np.int64)
+        places[cells] = np.arange(len(cells))[:, None]
+        self.vertices = np.argsort(places, kind="stable")
+        cells = np.argsort(self.vertices).astype(np.int32)[cells]
+        jets = hat_jets(mesh, cell_quadrature(mesh, 1, self.order).sites)
+        self.means, *self.slopes = (spread(jet, cells, len(mesh.points)) for jet in jets.values())
+        distinct = {id(basis): basis for basis in space.bases}
+        distinct = {key: basis[self.vertices] for key, basis in distinct.items()}
+        self.bases = [distinct[id(basis)] for basis in space.bases]
+
+    def _weights(self, density: np.ndarray | float) -> np.ndarray:
+        return (density * self.mesh.measures)[self.order]
 
     def _form(self, left: sparse.csr_array, density: np.ndarray, right: sparse.csr_array) -> sparse.csr_array:
-        return left.T @ sparse.diags_array(density * self.mesh.measures) @ right
+        return left.T.tocsr() @ (sparse.diags_array(self._weights(density)) @ right)
 
     def _lumped(self, density: np.ndarray | float) -> sparse.dia_array:
-        return sparse.diags_array(self.means.T @ (density * self.mesh.measures))
+        return sparse.diags_array(self.means.T @ self._weights(density))
 
     def _project(self, matrix: sparse.sparray, row: int, column: int) -> sparse.csr_array:
-        return sparse.csr_array(self.space.bases[row].T @ (matrix @ self.space.bases[column]))
+        return self.bases[row].T.tocsr() @ (sparse.csr_array(matrix) @ self.bases[column])
 
     def mass(self, members: list[int], density: np.ndarray | float) -> sparse.csr_array:
-        return sparse.block_diag([self._project(self._lumped(density), row, row) for row in members], format="csr")
+        keys = [id(self.bases[row]) for row in members]
+        distinct = dict(zip(keys, members, strict=True))
+        blocks = {key: self._project(self._lumped(density), row, row) for key, row in distinct.items()}
+        return sparse.block_diag([blocks[key] for key in keys], format="csr")
 
     def laplacian(self, row: int, density: np.ndarray) -> sparse.csr_array:
         return self._project(sum(self._form(slope, density, slope) for slope in self.slopes), row, row)
@@ -165,7 +197,7 @@ class _Forms:
                 points = facet_quadrature(self.mesh, segment.facets, 2)
                 density = self.coefficients.typical(film, points.sites.points, points.normals, signed=True)
                 diagonal += hats(self.mesh, points.sites).T @ (np.maximum(density, 0) * points.weights)
-        return sparse.diags_array(diagonal)
+        return sparse.diags_array(diagonal[self.vertices])
 
     def constraint(self, row: int, column: int) -> sparse.csr_array:
         """B in a constraint B u = 0. Its stand-in is the Schur complement B K⁻¹ Bᵀ."""

@@ -5,25 +5,30 @@ rᵢ = ∫ flux·∇φᵢ + ∫ (acceleration·u_tt + rate·u_t − source) φ�
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import sparse
 from sympy import Add, Expr
 
 from femsets.mesh import Mesh, Quadrature, Sites, cell_quadrature, facet_quadrature, simplex_rule
+from femsets.mesh.simplex import ids_among
 from femsets.physics import Problem, evaluate
 from femsets.sampling.patches import fit, patches, points_per_patch
 from femsets.training.formulas import Formulas, depends_on_position_alone, volume_term
 from femsets.training.segments import segments
-from femsets.training.testspace import Space, hats
+from femsets.training.testspace import Space, hat_jets, hats, spread
 
 Term = tuple[Expr, int, int | None]
 """An integrand, the unknown whose test functions multiply it, and the axis along which those are differentiated."""
+_Block = tuple[np.ndarray, np.ndarray]
+"""Some rows of a matrix, and their entries."""
 
 _FINE_POINTS = 1_500_000
 """What is integrated only once takes about this many points at most."""
 _BATCH = 5_000
+_SCATTERED = 50_000
+"""More cells than this are slow to visit in an arbitrary order."""
 _FIT_DEGREE = 3
 
 
@@ -62,16 +67,15 @@ def weak_rules(problem: Problem, space: Space, budget: int, degree: int) -> list
 def fixed_load(problem: Problem, space: Space) -> np.ndarray:
     """The part of r that depends on position alone. It is integrated once, so it can afford a fine rule."""
     mesh = problem.mesh
-    total = np.zeros(space.starts[-1])
+    nodal = np.zeros((len(space.bases), len(mesh.points)))
     for integral in _integrals(problem, fixed=True):
         degree = _gauss_degree(integral.dim, _FINE_POINTS / len(integral.entities), 8) or 2
         for entities in np.array_split(integral.entities, len(integral.entities) // _BATCH + 1):
             points = _gauss(mesh, entities, integral.dim, degree)
             state = problem.state(points.sites.points, normals=points.normals)
             for expression, index, axis in integral.terms:
-                nodal = _weighted_hats(mesh, points, axis) @ evaluate([expression], state)[0]
-                total[space.span(index)] += space.bases[index].T @ nodal
-    return total
+                nodal[index] += hats(mesh, points.sites, axis).T @ (points.weights * evaluate([expression], state)[0])
+    return np.concatenate([basis.T @ loads for basis, loads in zip(space.bases, nodal, strict=True)])
 
 
 def _integrals(problem: Problem, fixed: bool) -> Iterator[_Integral]:
@@ -134,26 +138,57 @@ def _fitted(
     mesh: Mesh, space: Space, terms: list[Term], entities: np.ndarray, dim: int, density: float
 ) -> tuple[Sites, np.ndarray | None, dict[tuple[int, int | None], sparse.csc_array]]:
     count = (points_per_patch(dim, _FIT_DEGREE) + points_per_patch(mesh.dim, _FIT_DEGREE)) / 2
+    if dim == mesh.dim and len(entities) > _SCATTERED:
+        entities = entities[mesh.by_place(entities)]
     vertices = (mesh.cells if dim == mesh.dim else mesh.facets)[entities]
     groups = patches(vertices, mesh.points, max(round(density * len(entities) / count), 2))
     fine = _gauss_degree(dim, min(_FINE_POINTS / len(mesh.cells), 12 * density + 4), 5) or 1
     chosen: list[tuple[Sites, np.ndarray | None]] = []
-    blocks: dict[tuple[int, int | None], list[sparse.csc_array]] = {(index, axis): [] for _, index, axis in terms}
+    blocks: dict[tuple[int, int | None], list[_Block]] = {(index, axis): [] for _, index, axis in terms}
+    distinct = {id(space.bases[index]): space.bases[index] for index, _ in blocks}
+    axes = list(dict.fromkeys(axis for _, axis in blocks))
     for batch in _batches(groups):
         points = _gauss(mesh, entities[np.concatenate(batch)], dim, fine)
-        starts = np.cumsum([0, *map(len, batch)]) * points.per_entity
-        spans = [slice(start, stop) for start, stop in pairwise(starts)]
-        fits = [fit(points.sites.points[span], points.weights[span], _FIT_DEGREE) for span in spans]
-        kept = np.concatenate([span.start + picks for span, (picks, _, _) in zip(spans, fits, strict=True)])
-        chosen.append((points.sites[kept], None if points.normals is None else points.normals[kept]))
-        basis, coefficients = (sparse.block_diag([found[k] for found in fits], format="csr") for k in (1, 2))
-        moments = {axis: _weighted_hats(mesh, points, axis) @ basis for axis in {axis for _, axis in blocks}}
-        for (index, axis), found in blocks.items():
-            found.append(space.bases[index].T @ moments[axis] @ coefficients)
+        jets, corners = hat_jets(mesh, points.sites), mesh.cells[points.sites.cells]
+        weighted = np.stack([jets[axis] for axis in axes], axis=1) * points.weights[:, None, None]
+        for span in starmap(slice, pairwise(np.cumsum([0, *map(len, batch)]) * points.per_entity)):
+            picks, basis, coefficients = fit(points.sites.points[span], points.weights[span], _FIT_DEGREE)
+            chosen.append((points.sites[span][picks], None if points.normals is None else points.normals[span][picks]))
+            own, moments = _moments(weighted[span], corners[span], basis)
+            tested = {key: _tested(functions[own], moments) for key, functions in distinct.items()}
+            for (index, axis), found in blocks.items():
+                rows, integrals = tested[id(space.bases[index])]
+                found.append((rows, integrals[:, axes.index(axis)] @ coefficients))
     cells = np.concatenate([sites.cells for sites, _ in chosen])
     sites = mesh.sites(cells, np.concatenate([sites.reference for sites, _ in chosen]))
     normals = None if dim == mesh.dim else np.concatenate([np.asarray(normals) for _, normals in chosen])
-    return sites, normals, {key: sparse.hstack(found, format="csc") for key, found in blocks.items()}
+    return sites, normals, {key: _side_by_side(found, space.bases[key[0]].shape[1]) for key, found in blocks.items()}
+
+
+def _moments(weighted: np.ndarray, corners: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A patch's vertices, and the integrals `(vertices, axes, terms)` of their hats times each column of `basis`.
+
+    `weighted (n, axes, d + 1)` holds the hats of the `corners (n, d + 1)` at each point, times its weight.
+    """
+    own, local = np.unique(corners, return_inverse=True)
+    count, axes, _ = weighted.shape
+    columns = local.reshape(count, 1, -1) * axes + np.arange(axes)[:, None]
+    return own, (spread(weighted.reshape(count, -1), columns, len(own) * axes).T @ basis).reshape(len(own), axes, -1)
+
+
+def _tested(functions: sparse.csr_array, moments: np.ndarray) -> _Block:
+    """Which of the `functions (vertices, all)` reach a patch, and their `moments`, from those of its hats."""
+    rows = ids_among(functions.indices)
+    layout = (functions.data, np.searchsorted(rows, functions.indices), functions.indptr)
+    near = sparse.csc_array(layout, shape=(len(rows), len(moments)))
+    return rows, (near @ moments.reshape(len(moments), -1)).reshape(len(rows), *moments.shape[1:])
+
+
+def _side_by_side(blocks: list[_Block], height: int) -> sparse.csc_array:
+    data = np.concatenate([block.T.ravel() for _, block in blocks])
+    indices = np.concatenate([np.tile(rows, block.shape[1]) for rows, block in blocks])
+    starts = np.cumsum(np.concatenate([[0], *(np.full(block.shape[1], len(rows)) for rows, block in blocks)]))
+    return sparse.csc_array((data, indices, starts), shape=(height, len(starts) - 1))
 
 
 def _batches(

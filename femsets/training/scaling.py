@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femsets.mesh import cell_quadrature, facet_quadrature
+from femsets.mesh import facet_quadrature
 from femsets.physics import Problem, evaluate
 from femsets.training.coefficients import Coefficients
-from femsets.training.modes import Modes, find_modes, unknown_groups
+from femsets.training.modes import Modes, stand_ins, unknown_groups
 from femsets.training.quadrature import Rule
 from femsets.training.resolution import Resolution
-from femsets.training.testspace import Space, hats
+from femsets.training.testspace import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,11 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
     held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
 
-    rough = replace(resolution, modes=min(resolution.modes, 16), duration=problem.end)
+    # In a linear, steady problem K depends neither on the state nor on a duration.
+    constant = stand_ins(coefficients, space, resolution) if problem.linear and not problem.end else None
     for _ in range(1 if problem.linear and len(unknown_groups(problem)) == 1 else 4):
-        groups, loads = find_modes(coefficients, space, rough), []
+        operators = constant or stand_ins(coefficients, space, replace(resolution, duration=problem.end))
+        groups, loads = [operator.modes(min(resolution.modes, 16)) for operator in operators], []
         # One unknown can be another's only load, so each group feels the others at a typical value.
         typical = coefficients.level + coefficients.spread / 2
         for modes in groups:
@@ -43,7 +45,8 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
         coefficients, energies = _estimate(coefficients, space, groups, loads, base, given)
         # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
         base = np.where(held | bool(problem.end), base, coefficients.level)
-    return Scales(coefficients, find_modes(coefficients, space, resolution), energies)
+    operators = constant or stand_ins(coefficients, space, resolution)
+    return Scales(coefficients, [operator.modes(resolution.modes) for operator in operators], energies)
 
 
 def _estimate(
@@ -56,7 +59,7 @@ def _estimate(
 ) -> tuple[Coefficients, np.ndarray]:
     """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `given` values."""
     problem, mesh = earlier.problem, earlier.problem.mesh
-    means, shares = hats(mesh, cell_quadrature(mesh, 1).sites), mesh.measures / mesh.measure
+    shares = mesh.measures / mesh.measure
     # The energy of a smooth field of unit spread.
     unit = earlier.stiffness(earlier.length / 2, problem.end) @ mesh.measures
     level, spread, energies = base.copy(), np.ones(len(base)), np.ones(len(base))
@@ -69,7 +72,7 @@ def _estimate(
         amplitudes = max((modes.amplitudes(load) for load in in_time), key=np.linalg.norm)
         response = np.zeros(space.starts[-1])
         response[modes.rows] = modes.vectors @ amplitudes
-        fields = np.array([means @ (space.bases[k] @ response[space.span(k)]) for k in members])
+        fields = np.array([(space.bases[k] @ response[space.span(k)])[mesh.cells].mean(1) for k in members])
         level[members] += fields @ shares
         # In time the mean moves too, so it counts toward the spread.
         varying = fields if problem.end else fields - (fields @ shares)[:, None]

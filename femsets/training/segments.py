@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from sympy import Expr
 
+from femsets.mesh.simplex import row_keys
 from femsets.physics import Problem
 
 
@@ -26,17 +27,20 @@ def segments(problem: Problem) -> list[Segment]:
 
     Open facets are left out, as nothing is known there.
     """
-    sides = _sides(problem)
-    given = np.full((len(sides), len(problem.unknowns)), -1, dtype=np.int32)
+    mesh = problem.mesh
+    marked = [mesh.exterior, problem.interfaces, *(condition.facets for condition in problem.conditions)]
+    facets = np.setdiff1d(np.concatenate(marked), np.r_[problem.periodic_facets, problem.open_facets])
+    sides = _sides(problem, facets)
+    given = np.full((len(facets), len(problem.unknowns)), -1, dtype=np.int32)
     for number, condition in enumerate(problem.conditions):
         for index, unknown in enumerate(problem.unknowns):
             if unknown in condition.values or unknown in condition.fluxes:
-                given[condition.facets, index] = number
-    facets = np.flatnonzero((sides[:, 0] != sides[:, 1]) | (given >= 0).any(1))
-    facets = np.setdiff1d(facets, np.r_[problem.periodic_facets, problem.open_facets])
+                given[np.isin(facets, condition.facets), index] = number
+    kept = (sides[:, 0] != sides[:, 1]) | (given >= 0).any(1)
+    facets = facets[kept]
 
     found = []
-    for kind, members in _kinds(np.hstack([sides[facets], given[facets]])):
+    for kind, members in _kinds(np.hstack([sides, given])[kept]):
         conditions = {u: problem.conditions[k] for u, k in zip(problem.unknowns, kind[2:], strict=True) if k >= 0}
         values = {u: condition.values[u] for u, condition in conditions.items() if u in condition.values}
         fluxes = {u: condition.fluxes[u] for u, condition in conditions.items() if u in condition.fluxes}
@@ -47,21 +51,22 @@ def segments(problem: Problem) -> list[Segment]:
 
 
 def periodic_segments(problem: Problem) -> list[Segment]:
-    inside = _sides(problem)[:, 0]
     return [
         Segment(pair.facets[members], kind, partners=pair.partners[members])
         for pair in problem.periodic
-        for kind, members in _kinds(np.column_stack([inside[pair.facets], inside[pair.partners]]))
+        for kind, members in _kinds(_sides(problem, np.column_stack([pair.facets, pair.partners]))[..., 0])
     ]
 
 
-def _sides(problem: Problem) -> np.ndarray:
-    """`(facets, 2)` the material on each side, or −1 outside."""
-    cells = problem.mesh.facet_cells
+def _sides(problem: Problem, facets: np.ndarray) -> np.ndarray:
+    """`(*facets.shape, 2)` the material on each side, or −1 outside."""
+    cells = problem.mesh.facet_cells[facets]
     return np.where(cells >= 0, problem.material_of[cells], -1)
 
 
 def _kinds(labels: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
     """Each distinct row, and a mask of where it occurs."""
-    kinds, kind_of = np.unique(labels, axis=0, return_inverse=True)
-    return ((tuple(kind.tolist()), kind_of.ravel() == number) for number, kind in enumerate(kinds))
+    if not len(labels):
+        return iter(())
+    _, firsts, kind_of = np.unique(row_keys(labels + 1), return_index=True, return_inverse=True)
+    return ((tuple(kind.tolist()), kind_of == number) for number, kind in enumerate(labels[firsts]))

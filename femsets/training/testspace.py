@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from femsets.fem.elements import inverse_jacobians
 from femsets.mesh import Mesh, Sites
 from femsets.mesh.simplex import barycentric_gradients, to_barycentric
 from femsets.physics import Problem
@@ -31,16 +32,22 @@ class Space:
         return slice(self.starts[unknown], self.starts[unknown + 1])
 
 
+def hat_jets(mesh: Mesh, sites: Sites) -> dict[int | None, np.ndarray]:
+    """`(sites, d + 1)` the hat functions of each site's cell under None, and their derivatives under each axis."""
+    slopes = inverse_jacobians(mesh, sites).transpose(1, 2, 0) @ barycentric_gradients(mesh.dim).T
+    return {None: to_barycentric(sites.reference), **dict(enumerate(slopes))}
+
+
+def spread(entries: np.ndarray, vertices: np.ndarray, count: int) -> sparse.csr_array:
+    """`(n, count)` with each row's `entries (n, d + 1)` in the columns `vertices (n, d + 1)`."""
+    starts = np.arange(0, entries.size + 1, entries.shape[1])
+    return sparse.csr_array((entries.ravel(), vertices.ravel(), starts), shape=(len(entries), count))
+
+
 def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
     """`(sites, vertices)`: every hat function at the sites, or its derivative along `axis`."""
-    if axis is None:
-        entries = to_barycentric(sites.reference)
-    else:
-        inverse = np.linalg.inv(mesh.jacobian(sites.cells, sites.reference))
-        entries = inverse[:, :, axis] @ barycentric_gradients(mesh.dim).T
-    starts = np.arange(len(sites) + 1) * (mesh.dim + 1)
-    layout = (entries.ravel(), mesh.cells[sites.cells].ravel(), starts)
-    return sparse.csr_array(layout, shape=(len(sites), len(mesh.points)))
+    entries = to_barycentric(sites.reference) if axis is None else hat_jets(mesh, sites)[axis]
+    return spread(entries, mesh.cells[sites.cells], len(mesh.points))
 
 
 def build_space(problem: Problem) -> Space:
@@ -53,11 +60,15 @@ def build_space(problem: Problem) -> Space:
 
     count = max(_BROAD_FUNCTIONS // len(held) // (mesh.dim + 1), 2**mesh.dim + 1)
     functions, reach = _partition_of_unity(mesh.points, count)
-    bases = []
-    for fixed in held:
-        distance = KDTree(mesh.points[fixed]).query(mesh.points)[0] if fixed.any() else reach
-        bases.append(sparse.csr_array(sparse.diags_array(np.minimum(2 * distance / reach, 1)) @ functions))
-    return Space(tuple(bases))
+
+    def vanishing(fixed: np.ndarray) -> sparse.csr_array:
+        tree = KDTree(mesh.points[fixed], compact_nodes=False)
+        distance = tree.query(mesh.points, distance_upper_bound=reach.max() / 2)[0]
+        return sparse.csr_array(sparse.diags_array(np.minimum(2 * distance / reach, 1)) @ functions)
+
+    # The components of a vector are often held alike, and then share one matrix.
+    bases = {key: vanishing(fixed) for key, fixed in {fixed.tobytes(): fixed for fixed in held}.items()}
+    return Space(tuple(bases[fixed.tobytes()] for fixed in held))
 
 
 def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:

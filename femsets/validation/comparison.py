@@ -10,13 +10,14 @@ import numpy as np
 from sympy import Expr
 
 from femsets.fem.magnitudes import NEGLIGIBLE, denominator, stand_in_sizes
-from femsets.mesh import Quadrature, cell_quadrature
+from femsets.mesh import Quadrature, cell_points, cell_quadrature, simplex_rule
 from femsets.mesh.simplex import chunks
 from femsets.physics import Field, Measurements, Problem, evaluate
 from femsets.validation.scattered import truth_errors
 
-CHUNK = 2_000  # cells at a time
+CHUNK = 30_000  # points at a time
 QUADRATURE_DEGREE = {1: 8, 2: 8, 3: 5}
+MOST_POINTS = 2_000_000  # in space and time; a mesh that would take more gets a lower degree
 SPACE_TIME_POINTS = 300_000
 INSTANTS = (12, 160)  # the fewest and the most
 PAIRS = (("network", "fem"), ("network", "exact"), ("fem", "exact"))
@@ -133,12 +134,23 @@ def _means(problem: Problem, expression: Expr, instants: int) -> np.ndarray:
     return total / (problem.mesh.measure * _time_rule(problem)[1])
 
 
+def _degree(problem: Problem) -> int:
+    """The highest degree that the mesh can afford, or 0 if that is under 2.
+
+    A mesh so fine resolves both solutions, so their difference is nearly a polynomial of low degree in each cell.
+    """
+    mesh = problem.mesh
+    each = MOST_POINTS / len(mesh.cells) / (INSTANTS[0] if problem.end else 1)
+    degrees = range(QUADRATURE_DEGREE[mesh.dim], 1, -1)
+    return next((degree for degree in degrees if len(simplex_rule(mesh.dim, degree)[1]) <= each), 0)
+
+
 def _time_rule(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Times and weights that sum to 1. Gauss points crowd towards t = 0, where a solution often changes fastest."""
     if problem.end is None:
         return np.zeros(1), np.ones(1)
     mesh = problem.mesh
-    points = len(mesh.cells) * cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], np.arange(1)).per_entity
+    points = len(mesh.cells) * len(simplex_rule(mesh.dim, _degree(problem))[1])
     nodes, weights = np.polynomial.legendre.leggauss(int(np.clip(SPACE_TIME_POINTS // points, *INSTANTS)))
     return problem.end * (nodes + 1) / 2, weights / 2
 
@@ -146,9 +158,13 @@ def _time_rule(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 def _quadratures(problem: Problem) -> Iterator[tuple[Quadrature, np.ndarray | None]]:
     """Rules on chunks of cells. In time, each point is repeated for every instant, and has its time (n,) beside it."""
     mesh, (times, shares) = problem.mesh, _time_rule(problem)
-    cells = np.arange(len(mesh.cells))
-    for rows in chunks(len(cells), CHUNK // len(times)):
-        rule = cell_quadrature(mesh, QUADRATURE_DEGREE[mesh.dim], cells[rows])
+    cells, degree, rng = np.arange(len(mesh.cells)), _degree(problem), np.random.default_rng(0)
+    for rows in chunks(len(cells), CHUNK // (len(times) * len(simplex_rule(mesh.dim, degree)[1])) + 1):
+        if degree:
+            rule = cell_quadrature(mesh, degree, cells[rows])
+        else:
+            # One random point in each cell has no bias. The centroid would miss an error that is odd about it.
+            rule = cell_points(mesh, cells[rows], rng.dirichlet(np.ones(mesh.dim + 1), len(cells[rows]))[:, 1:])
         count = len(rule.weights)
         sites, weights = rule.sites[np.repeat(np.arange(count), len(times))], np.outer(rule.weights, shares).ravel()
         rule = replace(rule, sites=sites, weights=weights, per_entity=rule.per_entity * len(times))
@@ -175,6 +191,6 @@ def _columns(
         fields = problem.fields(sites, values, gradients, times)
         columns |= {(source, name): column for name, column in fields.items()}
     # The last solver is FEM when there is one.
-    steeper = gradients + np.abs(values)[..., None] / np.ptp(problem.mesh.points, axis=0).max()
+    steeper = gradients + np.abs(values)[..., None] / problem.mesh.extent
     moved = problem.fields(sites, values, steeper, times)
     return columns, {name: np.nan_to_num(moved[name] - fields[name], posinf=0, neginf=0) for name in fields}

@@ -71,3 +71,19 @@ def test_patches_partition_the_cells_and_their_fits_reproduce_polynomials(plate)
     cubic = 1 + x * y**2 - x**3
     assert len(chosen) == 16
     np.testing.assert_allclose(basis @ coefficients @ cubic[chosen], cubic, atol=1e-10)
+
+
+@pytest.mark.parametrize("count", [7, 1000])
+def test_no_shares_draw_as_equal_shares_do(plate, count):
+    found = draw_cells(plate, np.arange(len(plate.cells)), count, np.random.default_rng(0), None)
+    expected = draw(plate, count, proportional=False)
+    np.testing.assert_array_equal(found.sites.points, expected.sites.points)
+    np.testing.assert_allclose(found.weights, expected.weights)
+
+
+def test_a_crowded_patch_is_still_fitted_exactly():
+    points = np.random.default_rng(0).random((5000, 3))
+    values = (points @ [1, -2, 3]) ** 3
+    chosen, basis, coefficients = fit(points, np.ones(len(points)), 3)
+    assert len(chosen) == 31
+    np.testing.assert_allclose(basis @ (coefficients @ values[chosen]), values, atol=1e-9)

@@ -1,0 +1,36 @@
+"""Which elements a mesh leaves room for. The limits are counts, so no result depends on the machine."""
+
+from femsets.errors import SolverError
+from femsets.fem.space import Space
+
+# The most degrees of freedom on the case's own mesh, by dimension. Each keeps a solve within about 6 GB.
+MULTIGRID = {1: 20_000_000, 2: 4_000_000, 3: 2_000_000}  # divided by the number of coupled unknowns
+FACTORISED = {1: 2_000_000, 2: 400_000, 3: 60_000}  # with a multiplier
+TRANSIENT = {1: 1_000_000, 2: 200_000, 3: 40_000}
+TRANSIENT_P1 = {1: 0, 2: 80_000, 3: 30_000}  # fewer, as every instant is still held at the P2 nodes
+
+
+class TooLarge(SolverError):
+    """No reference fits on the mesh, which says nothing against the problem."""
+
+
+def fitting(space: Space) -> Space:
+    """The P2 space itself if it can be solved on, else the P1 space. Raises TooLarge if neither can."""
+    problem, dim = space.problem, space.problem.mesh.dim
+    if problem.end:
+        kind, limits = "time-dependent reference", [TRANSIENT[dim], TRANSIENT_P1[dim]]
+    elif problem.multipliers:
+        kind, limits = "reference with a pressure or another constraint", [FACTORISED[dim], 0]
+    else:
+        most = MULTIGRID[dim] // len(problem.unknowns)
+        # Newton's method solves several times.
+        kind, limits = "reference for these equations", [most if problem.linear else most // 2, most]
+    if space.dofs <= limits[0]:
+        return space
+    # Equal degrees are unstable with a multiplier.
+    if not problem.multipliers and len(problem.mesh.points) * len(problem.unknowns) <= limits[1]:
+        return space.with_degree(1)
+    raise TooLarge(
+        f"The mesh gives {space.dofs:,} finite-element unknowns, and a {kind} in {dim}D takes at most {limits[0]:,}. "
+        "Use a coarser mesh."
+    )
