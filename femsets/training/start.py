@@ -26,7 +26,9 @@ _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 
 
-def untrained(coefficients: Coefficients, settings: NetworkSettings, rng: Generator, device: torch.device) -> NetworkField:
+def untrained(
+    coefficients: Coefficients, settings: NetworkSettings, rng: Generator, device: torch.device
+) -> NetworkField:
     problem, units = coefficients.problem, _units(coefficients)
     coordinates, outputs = len(units.centre), len(problem.unknowns)
     width, depth = _sizes(settings, problem)

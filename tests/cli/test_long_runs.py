@@ -31,23 +31,24 @@ SOLVE = ["solve", "plate.toml", "--out", "run"]
 GUESS = ["--set", "parameters.k={guess=3}", "--set", 'data.sensors={file="sensors.csv", noise=0.05}']
 ADAM = ["--set", "training.optimizer=adam-lbfgs"]
 
-# The command, with no picture. It pauses at the places given as its first argument, until a line comes on its input.
+# The command, with no picture. It pauses at the places given as its first argument, and runs a line of its input.
 PAUSING = """
-import os, sys
-import femsets.run.result, femsets.run.solving, femsets.training.adam_lbfgs
+import signal, sys
+import femsets.run.reference, femsets.run.result, femsets.training.adam_lbfgs
 from femsets.cli import main
 from femsets.training.descent import Descent
 
-def pause(place):
+def pause(place, descent=None):
     if place in sys.argv[1].split(","):
         print("paused", flush=True)
         exec(sys.stdin.readline())
 
-step, fem = Descent.step, femsets.run.solving.run_fem
-Descent.step = lambda self, seconds: (step(self, seconds), pause(str(self.steps)))
-femsets.run.solving.run_fem = lambda case: pause("fem") or fem(case)
+step, fem = Descent.step, femsets.run.reference.solve_fem
+Descent.step = lambda self, seconds: (step(self, seconds), pause(str(self.steps), self))
+femsets.run.reference.solve_fem = lambda *given, **named: pause("fem") or fem(*given, **named)
 femsets.run.result.draw = lambda *_: pause("saving")
 femsets.training.adam_lbfgs.ADAM_STEPS = 5
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 sys.exit(main(sys.argv[2:]))
 """
 
@@ -147,9 +148,7 @@ def test_a_second_ctrl_c_aborts(start, tmp_path):
 def test_a_signal_outside_training_loses_nothing(start, command, tmp_path, place, number):
     command(*SOLVE, "--only", "fem")
     earlier = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
-    process = paused(
-        start("-c", "import signal; signal.signal(2, signal.default_int_handler)" + PAUSING, place, *SOLVE)
-    )
+    process = paused(start("-c", PAUSING, place, *SOLVE))
     process.send_signal(number)
     assert process.wait(60) == 130
     assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == earlier
@@ -166,6 +165,17 @@ def test_a_full_disk_warns_and_keeps_the_last_checkpoint(start, command, tmp_pat
     assert {path.name: path.read_bytes() for path in tmp_path.glob("*run*")} == {"run.checkpoint": kept}
     assert command(*SOLVE, "--resume").status == 0
     assert torch.equal(weights("run"), unbroken(command))
+
+
+def test_a_checkpoint_written_after_a_nan_still_holds_the_best_network(start, command, tmp_path):
+    options = [*SOLVE, "--set", "training.steps=20"]
+    process = paused(start("-c", PAUSING, "11,13", *options))
+    go_on(process, "descent.field.assign(descent.kept * float('nan'))")
+    paused(process).kill()
+    process.wait()
+    assert command(*options, "--resume").status == 0
+    history = json.loads((tmp_path / "run/history.json").read_text())
+    assert history[1]["step"] == 10 and history[-1]["loss"] <= history[1]["loss"] < 0.1 * history[0]["loss"]
 
 
 def test_a_bad_device_is_refused_before_any_work(command):
