@@ -92,7 +92,7 @@ class Collocation:
         mesh, slabs = self.field.problem.mesh, self.field.units.slabs
         if term.on_facets:
             even = self.sampler == "element"
-            shares = np.ones(len(term.entities)) if even else mesh.facet_measures[term.entities]
+            shares = None if even else mesh.facet_measures[term.entities]
             if term.partners is None:
                 views = draw_facets(mesh, term.entities, count, rng, shares, len(term.sides))
             else:
