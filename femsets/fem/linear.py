@@ -142,7 +142,7 @@ def _cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric:
     coarse = restrict @ (matrix @ lift)
     coarse = coarse + sparse.diags((1 - active) * np.abs(coarse.diagonal()).max(initial=1e-300))
     hierarchy = pyamg.smoothed_aggregation_solver(
-        coarse.tobsr((count, count)),
+        coarse.tobsr((count, count)) if count > 1 else coarse.tocsr(),  # blocks of one are slow
         B=_near_nullspace(space) * active[:, None],
         symmetry="symmetric" if symmetric else "nonsymmetric",
         smooth=("jacobi", {"weighting": "local"}),  # the default draws from NumPy's global generator

@@ -107,7 +107,7 @@ def steps(folder, arguments):
     yield ["Case", "Cells", "Set-up, s", "Step, ms", "Ratio", f"Error after {arguments.steps} steps", "Ratio"]
     for name, cases in pairs.items():
         rule, unknown = cell_quadrature(cases[0].mesh, 4), cases[0].problem.unknowns[0]
-        truth = solve_fem(cases[0].problem, accuracy=1e-4).field(rule.sites)[0][:, 0]
+        truth = solve_fem(cases[0].problem).field(rule.sites)[0][:, 0]
         variance = np.cov(truth, aweights=rule.weights, ddof=0)
         figures = []
         for case in cases:
