@@ -1,10 +1,13 @@
 """What `compare` and `study` share: the arguments that plan their trials, and how they end."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from femsets.cli._options import add_overrides
+from femsets.cli._options import add_overrides, torchrun_rank
+from femsets.errors import InputError
 
 if TYPE_CHECKING:
     from femsets.studies import Findings, Plan
@@ -26,16 +29,27 @@ def count(text: str) -> int:
     return int(text)
 
 
-def plan_of(arguments: Namespace, folder: Path) -> "Plan":
-    from femsets.studies import Plan, Runner
+def conduct(arguments: Namespace, folder: Path, find: Callable[["Plan"], "Findings"]) -> int:
+    """Run the trials, then save and print the findings. The status is 1 if a trial failed.
 
+    Under torchrun the first rank does so, and the others take their share of its trials.
+    """
+    from femsets.studies import Plan, Runner, dismiss, serve
+    from femsets.training.team import ALONE, joined
+
+    folder = arguments.out or folder
     limit = [] if arguments.seconds is None else [f"training.seconds={arguments.seconds}"]
-    runner = Runner(arguments.out or folder, arguments.jobs)
-    return Plan(runner, arguments.seeds, [*arguments.overrides, *limit], arguments.trust_geo)
-
-
-def publish(findings: "Findings", plan: "Plan") -> int:
-    """Save and print the findings. The status is 1 if a trial failed."""
-    findings.save(plan.runner.folder)
-    print(f"{findings}\n\nSaved in {plan.runner.folder}")
+    with nullcontext(ALONE) if torchrun_rank() is None else joined(gpus=False) as team:
+        if team.rank:
+            serve(team)
+            return 0
+        runner = Runner(folder, arguments.jobs, team)
+        try:
+            findings = find(Plan(runner, arguments.seeds, [*arguments.overrides, *limit], arguments.trust_geo))
+        except InputError:
+            dismiss(team)
+            raise
+        dismiss(team)
+    findings.save(folder)
+    print(f"{findings}\n\nSaved in {folder}")
     return 0 if findings.complete else 1

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from femsets.cli._trials import add_trials, plan_of, publish
+from femsets.cli._trials import add_trials, conduct
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,5 +21,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from femsets.studies import compare_methods, parse_methods
 
-    plan = plan_of(arguments, Path("runs", "compare"))
-    return publish(compare_methods(plan, arguments.cases, parse_methods(arguments.models)), plan)
+    folder = Path("runs", "compare")
+    return conduct(
+        arguments, folder, lambda plan: compare_methods(plan, arguments.cases, parse_methods(arguments.models))
+    )

@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from femsets.cli._trials import add_trials, plan_of, publish
+from femsets.cli._options import torchrun_rank
+from femsets.cli._trials import add_trials, conduct
 from femsets.errors import InputError
 
 NAMES = ("variance", "sampling", "element-size", "blocks", "heads", "landscape")
@@ -35,9 +36,9 @@ def run(arguments: Namespace) -> int:
         for key, option in _FOR_TRAINING.items():
             if getattr(arguments, key) != arguments.default_of(key):
                 raise InputError(f"The study 'wake' trains nothing and takes only --out and --raissi. Drop {option}.")
-        print(wake_study(arguments.out or folder, arguments.raissi))
+        if not torchrun_rank():  # Under torchrun, one simulation is enough.
+            print(wake_study(arguments.out or folder, arguments.raissi))
         return 0
     if arguments.raissi:
         raise InputError(f"--raissi belongs to the study 'wake', not to '{arguments.name}'. Drop it.")
-    plan = plan_of(arguments, folder)
-    return publish(run_study(arguments.name, plan, arguments.case), plan)
+    return conduct(arguments, folder, lambda plan: run_study(arguments.name, plan, arguments.case))

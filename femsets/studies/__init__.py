@@ -7,6 +7,7 @@ from femsets.studies.plan import Plan
 from femsets.studies.runner import Outcome, Runner
 from femsets.studies.trial import Trial
 from femsets.studies.wake_case import wake_study
+from femsets.studies.workers import dismiss, serve
 
 __all__ = [
     "Findings",
@@ -15,7 +16,9 @@ __all__ = [
     "Runner",
     "Trial",
     "compare_methods",
+    "dismiss",
     "parse_methods",
     "run_study",
+    "serve",
     "wake_study",
 ]

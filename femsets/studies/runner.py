@@ -1,11 +1,8 @@
-"""Runs the trials that are not stored yet, each in a process of its own, so that one's end cannot be another's."""
+"""Runs the trials that are not stored yet, and the FEM references that they share."""
 
 import math
-import multiprocessing
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,15 +10,14 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
 
 from femsets.errors import InputError, SolverError
 from femsets.studies.store import stored_record
 from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, stored_network, train_and_score
+from femsets.studies.workers import Work, each, isolated
 from femsets.training import NetworkField
+from femsets.training.team import ALONE, Team
 from femsets.validation import deciding_groups
-
-Work = Callable[[Job], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +46,8 @@ class Runner:
 
     folder: Path
     jobs: int = 1
+    team: Team = ALONE
+    """Its other ranks must be in `workers.serve`. Each runs `jobs` trials at once."""
 
     @property
     def threads(self) -> int:
@@ -67,6 +65,7 @@ class Runner:
         unsolved = {path: trial for path, trial in shared.items() if path and not stored_record(path)}
         causes: dict[Path | None, str] = {}
         for trial, cause in self._each(solve_reference, {trial: jobs[trial] for trial in unsolved.values()}):
+            cause = cause or _unseen(jobs[trial].reference)
             print(f"FEM reference of {trial.name}: {cause or 'solved'}", file=sys.stderr)
             causes[jobs[trial].reference] = cause and f"There is no FEM reference. {cause}"
 
@@ -92,14 +91,14 @@ class Runner:
         pending = {trial: jobs[trial] for path, trial in ready.items() if not stored_record(path)}
         print(f"Trials: {len(ready) - len(pending)} stored, {len(pending)} to run", file=sys.stderr)
         for number, (trial, cause) in enumerate(self._each(train_and_score, pending), 1):
-            causes[jobs[trial].weights] = cause
+            causes[jobs[trial].weights] = cause or _unseen(jobs[trial].weights)
             news = outcome(trial).cause or ("trained" if fem is False else f"error {outcome(trial).error():.2e}")
             print(f"[{number}/{len(pending)}] {trial}: {news}", file=sys.stderr)
         return [outcome(trial) for trial in trials]
 
     def save(self, outcome: Outcome, folder: Path) -> None:
         """Write a finished trial as a run's folder."""
-        if cause := _isolated(partial(save_run, folder=folder.resolve()), outcome.job):
+        if cause := isolated(partial(save_run, folder=folder.resolve()), outcome.job):
             raise SolverError(f"{outcome.trial} could not be saved in {folder}. {cause}")
 
     def _job(self, trial: Trial, fem: bool | None) -> Job:
@@ -108,38 +107,12 @@ class Runner:
 
     def _each(self, work: Work, jobs: Mapping[Trial, Job]) -> Iterator[tuple[Trial, str]]:
         """Each trial as its work ends, with the cause if it failed."""
-        pool = ThreadPoolExecutor(self.jobs)
-        try:
-            futures = {pool.submit(_isolated, work, job): trial for trial, job in jobs.items()}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        trials = list(jobs)
+        return ((trials[index], cause) for index, cause in each(work, list(jobs.values()), self.jobs, self.team))
 
 
-def _isolated(work: Work, job: Job) -> str:
-    """Do the work in a new process. Returns why it failed, or nothing."""
-    context: multiprocessing.context.BaseContext
-    if sys.platform == "linux":
-        # The server imports torch once, and each worker is a copy of it.
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload([__name__])
-    else:
-        context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context) as pool:
-        try:
-            return pool.submit(_attempt, work, job).result()
-        except BrokenProcessPool:
-            return "Its process was killed. If memory ran out, use fewer --jobs."
-
-
-def _attempt(work: Work, job: Job) -> str:
-    torch.set_num_threads(job.threads)
-    try:
-        with threadpool_limits(job.threads):
-            work(job)
-    except (InputError, SolverError) as error:
-        return str(error)
-    except Exception as error:  # One trial's fault must not cost the others.
-        return f"{type(error).__name__}: {error}"
-    return ""
+def _unseen(path: Path | None) -> str:
+    """Why a job that ended well has left no result, if it has not."""
+    if path is None or stored_record(path):
+        return ""
+    return f"Its result is not in {path.parent}. Every machine must see that same folder (--out)."

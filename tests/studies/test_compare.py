@@ -8,7 +8,7 @@ import pytest
 import femsets
 from femsets.errors import InputError
 from femsets.mesh import box
-from femsets.studies import Findings, Plan, Runner, parse_methods, runner, trial
+from femsets.studies import Findings, Plan, Runner, parse_methods, trial, workers
 from femsets.studies.comparison import welch
 from femsets.studies.store import stored_record, write_record
 
@@ -55,7 +55,7 @@ def test_a_worker_that_dies_is_a_failure(rod, tmp_path):
         def __reduce__(self):
             return os._exit, (1,)
 
-    assert "killed" in runner._isolated(trial.train_and_score, Fatal())
+    assert "killed" in workers.isolated(trial.train_and_score, Fatal())
 
 
 @pytest.mark.parametrize(
