@@ -77,10 +77,13 @@ class Clock(dde.callbacks.Callback):
     def seconds(self):
         return perf_counter() - self.began
 
+    def keep(self, network):
+        self.snapshots.append((self.seconds(), parameters_to_vector(network.parameters()).detach()))
+
     def on_epoch_end(self):
         now = self.seconds()
-        if not self.snapshots or now > self.snapshots[-1][0] + SNAPSHOT_SECONDS:
-            self.snapshots.append((now, parameters_to_vector(self.model.net.parameters()).detach()))
+        if now > self.snapshots[-1][0] + SNAPSHOT_SECONDS:
+            self.keep(self.model.net)
         self.model.stop_training = now > self.until
 
 
@@ -97,6 +100,7 @@ def train(name, hidden, weight, seconds, seed, score):
     model = Model(data, dde.nn.FNN([2, *hidden, outputs], activation, "Glorot normal"))
     low, high = (torch.as_tensor(corner) for corner in data.geom.bbox)
     model.net.apply_feature_transform(lambda x: (2 * x - (low + high)) / (high - low))
+    clock.keep(model.net)
     weights = [1.0] * outputs + [weight] * len(data.bcs)
     for optimizer, rate, clock.until in (("adam", 1e-3, ADAM_SHARE * seconds), ("L-BFGS", None, seconds)):
         # If a line search stalls, L-BFGS starts again with an empty history.
@@ -109,7 +113,7 @@ def train(name, hidden, weight, seconds, seed, score):
         vector_to_parameters(vector, model.net.parameters())
         with torch.no_grad():
             error = score(model.net(torch.as_tensor(score.rule.sites.points)).numpy())
-        if moment <= seconds and np.isfinite(error):
+        if (moment <= seconds or not curve) and np.isfinite(error):
             curve.append([moment, error])
     facts = {"steps": model.train_state.step, "parameters": model.net.num_trainable_parameters()}
     return {"weight": weight, "curve": curve, "version": dde.__version__, "threads": torch.get_num_threads(), **facts}
