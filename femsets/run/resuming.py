@@ -73,8 +73,8 @@ def identity(case: Case) -> dict[str, str]:
     arrays |= {f"region {name}": cells for name, cells in mesh.regions.items()}
     arrays |= {f"boundary {name}": facets for name, facets in mesh.boundaries.items()}
     found[f"the mesh {keys.get('mesh.file', '')}".strip()] = _digest(arrays)
-    for key, table in case.files.items():
-        found[f"the file {keys.get(f'{key}.file', f'of [{key}]')}"] = _digest(table.columns)
+    for key, file in case.files.items():
+        found[f"the file {keys.get(f'{key}.file', f'of [{key}]')}"] = _digest(file.columns)
     return found
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -81,7 +81,9 @@ def _train(
     else:
         descent.schedule.record(0, clock(), descent.best.loss)
 
-    with stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([]) as requests:
+    listening: AbstractContextManager[list[float]]
+    listening = stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([])
+    with listening as requests:
         stopped = _descend(descent, session, clock, requests, bar)
     field, history = descent.field, descent.schedule.history
     field.assign(descent.kept)
