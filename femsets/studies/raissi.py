@@ -17,7 +17,7 @@ def read_raissi(path: Path) -> Wake:
     arrays = _arrays(path)
     points, times = arrays["X_star"], arrays["t"].ravel()
     count, instants = len(points), len(times)
-    shapes = {
+    shapes: dict[str, list[tuple[int, ...]]] = {
         "X_star": [(count, 2)],
         "t": [(instants, 1), (1, instants)],
         "U_star": [(count, 2, instants)],

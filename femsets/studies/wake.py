@@ -47,9 +47,9 @@ class Simulation:
 def cached_wake(folder: Path, simulation: Simulation) -> tuple[Wake, Mapping[str, float]]:
     """The result of `simulate`, read from `folder` if it holds one for the same settings."""
     path = folder / f"{digest(__version__, asdict(simulation), GEOMETRY.read_text('utf-8'))}.npz"
-    if figures := stored_record(path):
+    if stored := stored_record(path):
         with suppress(BadZipFile, EOFError, KeyError, ValueError), path.open("rb") as file:
-            return Wake(**np.load(file)), figures
+            return Wake(**np.load(file)), stored
     with atomically(path) as partial:
         wake, figures = simulate(simulation)
         np.savez(partial, points=wake.points, times=wake.times, values=wake.values)
