@@ -39,6 +39,8 @@ class Shape:
     waves: int
     wedges: int
     fronts: int = 0
+    reach: float = 1.0
+    """A factor on what attention gathers from the set."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from femsets.networks.layers import Embed, Linear, Sets, Tape
 class SetAttention(nn.Module):
     """Dot-product attention of a point over its set, with keys and values linear in the members' positions.
 
-        attended_h = Σⱼ softmaxⱼ(q_h · δⱼ / ρ) δⱼ,    δⱼ = xⱼ − x,    ρ = the root mean square of the δⱼ
+        attended_h = reach · Σⱼ softmaxⱼ(q_h · δⱼ / ρ) δⱼ,    δⱼ = xⱼ − x,    ρ = the root mean square of the δⱼ
 
     Derivatives shift the whole set rigidly, which leaves every δⱼ unchanged. So only the query carries a jet, and a
     companion costs a few products instead of a pass through the mixer.
@@ -22,7 +22,7 @@ class SetAttention(nn.Module):
 
     def __init__(self, shape: Shape, generator: torch.Generator) -> None:
         super().__init__()
-        self.heads = shape.heads
+        self.heads, self.reach = shape.heads, shape.reach
         self.query = Linear(shape.width, shape.heads * shape.coordinates, generator)
         self.output = Linear(shape.heads * shape.coordinates, shape.width, generator, gain=1e-3)
 
@@ -33,7 +33,7 @@ class SetAttention(nn.Module):
         query = self.query(jet, tape).unflatten(0, (self.heads, 1, -1))
         weights = compose(curves.exp, (query * keys).sum(2), orders)
         share = compose(curves.reciprocal, weights.sum(1, keepdim=True), orders)
-        attended = product((weights.unsqueeze(2) * values).sum(1), share, orders)
+        attended = product((weights.unsqueeze(2) * (values * self.reach)).sum(1), share, orders)
         return self.output(attended.flatten(0, 1), tape)
 
 

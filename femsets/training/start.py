@@ -20,6 +20,8 @@ from femsets.training.wedges import find_wedges
 
 _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
 _FEW_WAVES, _MANY_WAVES = 4, 20
+_REACH = 0.03
+"""Random companions make attention a source of noise. Held small, it is used only where it clearly lowers the loss."""
 _WIDER = 4
 """More hidden units for a network that covers ranges, or that learns its conditions from data."""
 _OSCILLATING = 3.0
@@ -49,6 +51,7 @@ def untrained(
         bumps=0,
         waves=0,
         wedges=0,
+        reach=_REACH,
     )
     if settings.preset == "paper":
         units = Units([0.0] * coordinates, [1.0] * coordinates, [0.0] * outputs, [1.0] * outputs, units.slabs)

@@ -95,7 +95,7 @@ def jacobian(rows, form, chunk=None):
     varying = {name: value for name, value in points.known.items() if torch.is_tensor(value)}
 
     def residual(parameters, point, offsets, known, weights):
-        jets = form(parameters, field.network.features.radii, point, offsets, formulas.orders)
+        jets = form(parameters, field.network.features.radii, point, offsets * field.shape.reach, formulas.orders)
         state = {**points.known, **known, **field.state(jets, formulas)}
         return torch.stack(evaluate(formulas.expressions, state, torch)) * weights
 
