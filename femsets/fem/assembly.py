@@ -45,6 +45,8 @@ class WeakForm:
     """
 
     space: Space
+    offset: np.ndarray | float = 0.0
+    """Added to the residual."""
 
     def residual(self, vector: np.ndarray) -> np.ndarray:
         """The residual (dofs,) at a vector."""
@@ -103,7 +105,7 @@ class WeakForm:
             if with_tangent:
                 dense = self._kernels.tangent(vector[:, None], np.zeros(1)).tocoo()
                 pieces.append((dense.data, dense.row, dense.col))
-        return np.bincount(self.space.leaders, residual, self.space.dofs), pieces
+        return np.bincount(self.space.leaders, residual, self.space.dofs) + self.offset, pieces
 
 
 def integrals(problem: Problem) -> list[Integral]:

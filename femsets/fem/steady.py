@@ -42,7 +42,7 @@ def solve_steady(space: Space, guess: np.ndarray | None = None) -> np.ndarray:
     start = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.count(2), 1)))
     form = WeakForm(space)
     with np.errstate(all="ignore"):  # a trial step may leave an expression's domain; the damping handles that
-        solution = _iterate(form, start if guess is None else guess, ITERATIONS)
+        solution = newton(form, start if guess is None else guess, ITERATIONS)
         if solution is None and guess is not None:
             raise SolverError(DIVERGED.format(""))
         vector, floating = solution or _continue(space, start)
@@ -59,7 +59,7 @@ def _continue(space: Space, vector: np.ndarray) -> tuple[np.ndarray, list[int]]:
         solution = None
         with suppress(SolverError):  # a tangent that is singular on the way
             weakened = replace(space, problem=_weakened(space.problem, share))
-            solution = _iterate(WeakForm(weakened), vector, STAGE_ITERATIONS)
+            solution = newton(WeakForm(weakened), vector, STAGE_ITERATIONS)
         if solution is None:
             stride = (share - reached) / 4
             if stride < SHORTEST_STAGE * (reached or SHORTEST_STAGE):
@@ -84,14 +84,14 @@ def _weakened(problem: Problem, share: float) -> Problem:
     return replace(problem, materials=tuple(materials))
 
 
-def _iterate(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndarray, list[int]] | None:
+def newton(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndarray, list[int]] | None:
     """Deuflhard's method: accept a step when the correction that follows it is smaller. None if it fails.
 
     Corrections are compared, never residuals, so no test depends on the units of an equation.
     """
     space = form.space
     for _ in range(iterations):
-        step = _linearise(form, vector)
+        step = linearise(form, vector)
         if space.problem.linear:
             return vector + step.correction, step.floating
         weights = _weights(space, vector + step.correction, step.floors)
@@ -115,7 +115,7 @@ def _iterate(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.nd
     return None
 
 
-def _linearise(form: WeakForm, vector: np.ndarray) -> _Step:
+def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
     space = form.space
     fixed, given = space.given
     residual, tangent = form.linearised(vector)

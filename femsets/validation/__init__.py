@@ -1,8 +1,19 @@
 """Fields become errors, values at probes and a verdict. Nothing here asks which solver made a Field."""
 
 from femsets.validation.comparison import Comparison, compare
+from femsets.validation.estimate import Estimate, estimate
 from femsets.validation.probes import probe_values, sample
 from femsets.validation.scattered import misfits
 from femsets.validation.verdict import deciding_groups, verdict
 
-__all__ = ["Comparison", "compare", "deciding_groups", "misfits", "probe_values", "sample", "verdict"]
+__all__ = [
+    "Comparison",
+    "Estimate",
+    "compare",
+    "deciding_groups",
+    "estimate",
+    "misfits",
+    "probe_values",
+    "sample",
+    "verdict",
+]

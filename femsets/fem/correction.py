@@ -1,0 +1,85 @@
+"""A Field's error, estimated without a reference: its weak residual, solved back through the tangent stiffness.
+
+The error e of a field u solves K(u) e = −r(u), with the misfit of the given values on the boundary. Finite elements
+need only get e right to a fraction of itself, so the problem's own mesh serves however small e is.
+"""
+
+import numpy as np
+
+from femsets.fem.assembly import WeakForm
+from femsets.fem.capacity import fitting
+from femsets.fem.defect import weak_residual
+from femsets.fem.field import FemField
+from femsets.fem.kernels import Kernels
+from femsets.fem.refinement import refined, refined_dofs
+from femsets.fem.space import Space
+from femsets.fem.statement import first_space
+from femsets.fem.steady import linearise, newton
+from femsets.mesh import Sites
+from femsets.mesh.simplex import reference_nodes
+from femsets.physics import Field, Problem
+
+_FEWEST_NODES = {1: 400, 2: 3_000, 3: 4_000}
+"""A mesh is refined while it stays under this, as a network can vary within the cells of a coarse one."""
+_ITERATIONS = 10
+"""Where Newton's method has not converged by then, its first step stands for the error."""
+_MOST_CELLS = 50_000
+"""Beyond this the field is sampled once at each node rather than from every cell, and the error has degree 1."""
+
+
+def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
+    """A steady problem's field at finite-element nodes, and the same with its estimated error taken off.
+
+    The first keeps any jumps between cells and the second has none, so their difference counts those too.
+    """
+    space, levels = first_space(problem, field), 0
+    while refined_dofs(space) <= _FEWEST_NODES[problem.mesh.dim] * len(problem.unknowns):
+        space, levels = refined(space), levels + 1
+    large = len(space.problem.mesh.cells) > _MOST_CELLS
+    space = fitting(space.with_degree(1) if large and not problem.multipliers else space)
+    assert space.filled_by is not None
+    mesh, field = space.problem.mesh, space.filled_by
+    # A network has a head for each material, so a node on an interface has a value on each side.
+    pairs = space.cell_nodes.astype(np.int64) * len(problem.materials) + space.problem.material_of[:, None]
+    pairs, first, sides = np.unique(pairs, return_index=True, return_inverse=True)
+    nodes, sides = pairs // len(problem.materials), sides.reshape(space.cell_nodes.shape)
+    owners, values = _sampled(space, field, sides, first if large else None)
+    by_side = values if large else _averages(sides.ravel(), values)
+    nodal = _averages(space.node_leaders[nodes], by_side)[space.node_leaders]
+    closing = FemField(mesh, 0, sides, nodal[nodes] - by_side)
+
+    def closed(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The field with its jumps at interfaces and periodic pairs closed. Its gradient alone would not show them."""
+        (values, gradients), (change, slope) = field(sites), closing(sites)
+        return values + change, gradients + slope
+
+    vector = space.vector(nodal)
+    residual = weak_residual(space, closed if closing.values.any() else field)
+    if problem.has_integrals:
+        residual += np.bincount(space.leaders, Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0], space.dofs)
+    # With this offset the interpolant has the field's own residual, so the interpolation's error drops out.
+    form = WeakForm(space, residual - WeakForm(space).residual(vector))
+    with np.errstate(all="ignore"):
+        solution = newton(form, vector, _ITERATIONS)
+        error = linearise(form, vector).correction if solution is None else solution[0] - vector
+    for k in map(problem.unknowns.index, problem.floating):
+        error[space.blocks[k]] -= form.mean(error, k)
+    improved = FemField(problem.mesh, levels, space.cell_nodes, nodal + space.nodal(error))
+    return FemField(problem.mesh, levels, owners, values), improved
+
+
+def _sampled(space: Space, field: Field, sides: np.ndarray, first: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's samples (cells, nodes per cell), and the field's values (samples, U) at them.
+
+    Every cell samples its own nodes, unless `first` names one of them for each entry of `sides`.
+    """
+    mesh, places = space.problem.mesh, np.arange(sides.size) if first is None else first
+    cells, local = np.divmod(places, sides.shape[1])
+    values = field(mesh.sites(cells, reference_nodes(mesh.dim)[local]))[0]
+    return places.reshape(sides.shape) if first is None else sides, values
+
+
+def _averages(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean (labels, U) of the rows of `values` with each label."""
+    sums = np.column_stack([np.bincount(labels, column) for column in values.T])
+    return np.asarray(sums / np.maximum(np.bincount(labels), 1)[:, None])

@@ -1,0 +1,37 @@
+"""How far a Field is from the solution, judged by its own residual and with no reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femsets.errors import SolverError
+from femsets.fem import corrected
+from femsets.physics import Field, Problem
+from femsets.validation.comparison import compare
+from femsets.validation.verdict import deciding_groups
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Estimates of `relative_to_spread` for each group of unknowns: over the domain, and (nc,) per cell."""
+
+    errors: dict[str, float]
+    cell_errors: dict[str, np.ndarray]
+
+    @property
+    def worst(self) -> float:
+        return max(self.errors.values())
+
+
+def estimate(problem: Problem, field: Field) -> Estimate | None:
+    """None for a problem in time, and where the error's equations are too large or have no finite solution."""
+    if problem.end:
+        return None
+    try:
+        comparison = compare(problem, *corrected(problem, field))
+    except SolverError:
+        return None
+    errors = {group: comparison.errors[group]["relative_to_spread"] or 0.0 for group in deciding_groups(problem)}
+    if not np.isfinite(list(errors.values())).all():
+        return None
+    return Estimate(errors, {group: comparison.cell_errors[group] for group in errors})
