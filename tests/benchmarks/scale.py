@@ -171,7 +171,7 @@ def whole_run(path, seconds):
         ("`load_result`", loading, ""),
         ("Predict", predicting, f"{len(points):,} points"),
     ]
-    stages.append(("All", sum(stage[1] for stage in stages), f"peak memory {own:.1f} GB; drawing {picture:.1f} GB"))
+    stages.append(("All", sum(stage[1] for stage in stages), f"peak {own:.1f} GB; renderer ≤ {picture:.1f} GB"))
     return [["Stage", "Seconds", "Outcome"], *([name, f"{time:.1f}", outcome] for name, time, outcome in stages)]
 
 
