@@ -22,7 +22,7 @@ _LINKS = ("field", "region", "team")
 
 
 def generator(seed: int, step: int) -> Generator:
-    """The random numbers of one step, from 1 on, which a resumed run can make again. Step 0 is the pilot."""
+    """The random numbers of one step, which a resumed run can make again."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, step)))
 
 

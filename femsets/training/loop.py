@@ -13,7 +13,8 @@ from tqdm import tqdm
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.signals import stop_requests
-from femsets.training.descent import Descent, generator
+from femsets.training.checkpoint import State
+from femsets.training.descent import Descent
 from femsets.training.field import NetworkField
 from femsets.training.inference import Estimate, estimates
 from femsets.training.loss import Checker
@@ -69,11 +70,13 @@ def _train(
     def clock() -> float:
         return team.most(perf_counter() - began)[0]
 
-    if not saved:
-        problem = better_guesses(problem, training, generator(training.seed, 0), session)
-    elif saved["guesses"]:
-        problem = problem.at(saved["guesses"])
     rng = np.random.default_rng(training.seed)
+    if saved:  # The pilot has a deadline, so a second one could end elsewhere.
+        problem, rng.bit_generator.state = problem.at(saved["guesses"]), saved["generator"]
+    else:
+        problem = better_guesses(problem, training, rng, session)
+    start: State = {"guesses": {name: problem.parameters[name] for name in problem.inferred}}
+    start["generator"] = dict(rng.bit_generator.state)
     loss = replace(prepare(problem, network, training, rng, session.device), team=team)
     descent = Descent(Checker(loss, rng), network, training)
     if saved:
@@ -84,7 +87,7 @@ def _train(
     listening: AbstractContextManager[list[float]]
     listening = stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([])
     with listening as requests:
-        stopped = _descend(descent, session, clock, requests, bar)
+        stopped = _descend(descent, session, start, clock, requests, bar)
     field, history = descent.field, descent.schedule.history
     field.assign(descent.kept)
     inferred = {} if team.rank else estimates(descent.checker)
@@ -94,7 +97,9 @@ def _train(
     return Trained(field, network.model, len(descent.kept), descent.steps, seconds, stopped, None, history, inferred)
 
 
-def _descend(descent: Descent, session: Session, clock: Callable[[], float], requests: list[float], bar: tqdm) -> str:
+def _descend(
+    descent: Descent, session: Session, start: State, clock: Callable[[], float], requests: list[float], bar: tqdm
+) -> str:
     """Take steps until there is a reason to stop, and return it."""
     schedule, lap, seconds = descent.schedule, 0.0, clock()
     stopped = schedule.stop(descent.steps, seconds)
@@ -108,7 +113,7 @@ def _descend(descent: Descent, session: Session, clock: Callable[[], float], req
             descent.check(seconds)
         if any(session.team.most(len(requests))):
             stopped = stopped or "interrupted"
-        _keep(descent, session, seconds, last=bool(stopped))
+        _keep(descent, session, start | {"seconds": seconds}, last=bool(stopped))
         bar.set_postfix_str(f"step {step}, loss {descent.best.loss:.1e}", refresh=False)
         finished = stopped and stopped != "interrupted"
         bar.update((1.0 if finished else min(schedule.spent(step, seconds), 1.0)) - bar.n)
@@ -118,11 +123,10 @@ def _descend(descent: Descent, session: Session, clock: Callable[[], float], req
     return stopped
 
 
-def _keep(descent: Descent, session: Session, seconds: float, last: bool) -> None:
+def _keep(descent: Descent, session: Session, facts: State, last: bool) -> None:
     """Write a checkpoint if one is due: after the first step, now and then, and after the `last`."""
-    checkpoint, every, problem = session.checkpoint, descent.training.checkpoint_steps, descent.field.problem
+    checkpoint, every = session.checkpoint, descent.training.checkpoint_steps
     if not checkpoint or session.team.rank:
         return
     if last or (descent.steps % every == 0 if every else checkpoint.due):
-        guesses = {name: problem.parameters[name] for name in problem.inferred}
-        checkpoint.write({"seconds": seconds, "guesses": guesses, "descent": descent.state()})
+        checkpoint.write(facts | {"descent": descent.state()})
