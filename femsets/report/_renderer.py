@@ -155,9 +155,12 @@ def views_of(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
     if grid.n_cells > _MOST_SLICED_CELLS:
         corners = np.random.default_rng(0).choice(corners, _MOST_SLICED_CELLS, replace=False)
     straight = pv.UnstructuredGrid({pv.CellType.TETRA: corners}, grid.points)
-    areas = np.array([straight.slice("y", origin).area for origin in origins])
+    areas = np.array([straight.slice("y", origin=origin).area for origin in origins])
     origin = origins[np.argmax(areas >= 0.97 * areas.max())]
-    behind = _surface(grid.clip("y", origin, invert=False), 1)
+    behind = _surface(grid.clip("y", origin=origin, invert=False), 1)
+    # Clipping linear cells turns some faces over, and each would be outlined as a sharp edge.
+    behind = behind.compute_normals(point_normals=False)
+    behind.cell_data.remove("Normals")
     return [View("surface", surface, edges), View(f"cut at y = {origin[1]:.3g}", behind, None)]
 
 
