@@ -109,13 +109,16 @@ def _panels(grid: pv.UnstructuredGrid, group: str) -> list[Panel]:
     if high - low <= 1e-9 * abs(high):  # A constant: do not spread its round-off over the scale.
         low, high = low - (0.01 * abs(low) or 1), high + (0.01 * abs(high) or 1)
     panels = [Panel(title, array, Scale(label, "viridis", (low, high))) for title, array in arrays.items()]
-    if (array := f"error_{group}") in grid.cell_data:
+    # The estimate stands in where there is no reference to measure the error by.
+    kinds = {f"error_{group}": "", f"estimated_error_{group}": "estimated "}
+    for array in [array for array in kinds if array in grid.cell_data][:1]:
         errors = grid.cell_data[array]
         errors = errors[np.isfinite(errors) & (errors > 0)]
         high = float(errors.max()) if errors.size else 1e-15
         low = float(np.clip(np.quantile(errors, 0.02) if errors.size else 0, high / 1e4, high / 10))
         grid.cell_data[array] = np.maximum(grid.cell_data[array], high / 1e8)  # Zero has no logarithm.
-        panels.append(Panel("Error per element", array, Scale("RMS error / spread", "magma", (low, high), True)))
+        scale = Scale(f"{kinds[array]}RMS error / spread", "magma", (low, high), True)
+        panels.append(Panel(f"{kinds[array]}error per element".capitalize(), array, scale))
     return panels
 
 

@@ -26,7 +26,7 @@ def write_series(index: Path, names: Sequence[str], problem: Problem, solutions:
     collection = ElementTree.SubElement(root, "Collection")
     for name, time in zip(names, np.linspace(0, problem.end or 0, steps + 1).tolist(), strict=False):
         (index.parent / name).parent.mkdir(exist_ok=True)
-        write_vtu(index.parent / name, problem, solutions, {}, time)
+        write_vtu(index.parent / name, problem, solutions, {}, time=time)
         ElementTree.SubElement(collection, "DataSet", timestep=f"{time:.15g}", part="0", file=name)
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(index, "utf-8", xml_declaration=True)

@@ -25,9 +25,10 @@ def write_vtu(
     problem: Problem,
     solutions: Mapping[str, Field | None],
     cell_errors: Mapping[str, np.ndarray],
+    estimates: Mapping[str, np.ndarray] | None = None,
     time: float | None = None,
 ) -> None:
-    """Write `SOLVER_FIELD` on the points for each solution that exists, and `error_GROUP` on the cells.
+    """Write `SOLVER_FIELD` on the points for each solution, and `[estimated_]error_GROUP` on the cells.
 
     A vector is written whole too, with three components, as `SOLVER_GROUP`. The `time` is by default the end.
     """
@@ -50,20 +51,27 @@ def write_vtu(
         np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
         [(_LINEAR_CELLS[mesh.dim] if linear else _VTK_CELLS[mesh.dim][0], connectivity)],
         point_data=point_data,
-        cell_data={f"error_{group}": [errors] for group, errors in cell_errors.items()},
+        cell_data={name: [errors] for name, errors in _cell_arrays(cell_errors, estimates or {}).items()},
     ).write(path, "vtu")
 
 
-def write_original_vtu(path: Path, cells: OriginalCells, errors: Mapping[str, np.ndarray]) -> None:
-    """Write `error_GROUP` on the mesh file's own cells."""
+def write_original_vtu(
+    path: Path, cells: OriginalCells, errors: Mapping[str, np.ndarray], estimates: Mapping[str, np.ndarray]
+) -> None:
+    """Write `error_GROUP` and `estimated_error_GROUP` on the mesh file's own cells."""
     import pyvista  # meshio lacks some of VTK's cell types, and reorders the nodes of others.
 
     listed = np.insert(cells.connectivity, cells.offsets[:-1], np.diff(cells.offsets))
     points = np.pad(cells.points, ((0, 0), (0, 3 - cells.points.shape[1])))
     grid = pyvista.UnstructuredGrid(listed, cells.types, points)
-    for group, values in errors.items():
-        grid.cell_data[f"error_{group}"] = values
+    for name, values in _cell_arrays(errors, estimates).items():
+        grid.cell_data[name] = values
     grid.save(path)
+
+
+def _cell_arrays(errors: Mapping[str, np.ndarray], estimates: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    kinds = {"error": errors, "estimated_error": estimates}
+    return {f"{kind}_{group}": values for kind, groups in kinds.items() for group, values in groups.items()}
 
 
 def _quadratic_cells(mesh: Mesh) -> np.ndarray:

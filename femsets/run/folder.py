@@ -29,6 +29,7 @@ WEIGHTS = "network.safetensors"
 HISTORY = "history.json"
 FEM = "fem.npz"
 CELL_ERRORS = "cell-errors.npz"
+ESTIMATES = "estimated-cell-errors.npz"
 SOLUTION = "solution.vtu"
 ORIGINAL_CELLS = "original-cells.vtu"
 PICTURE = "solution.png"
@@ -39,7 +40,8 @@ SPACE_TIME = "space-time.png"
 ANIMATION = "animation.gif"
 _IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
 _STATEMENT = (CASE, CASE_DATA, MESH)
-_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, CELL_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
+_ERRORS = (CELL_ERRORS, ESTIMATES)
+_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
 
 
 def write_json(path: Path, data: object) -> None:

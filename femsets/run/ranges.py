@@ -29,11 +29,11 @@ def checked_values(case: Case) -> list[dict[str, float]]:
 
 
 def worst_check(problem: Problem, checks: Sequence[Facts]) -> int:
-    """The index of the check with the worst verdict, and among those the largest error."""
+    """The index of the check with the worst verdict, and among those the largest error, measured or estimated."""
 
     def badness(index: int) -> tuple[int, float]:
         groups = [checks[index]["errors"][group] for group in deciding_groups(problem)]
-        found = [errors["relative_to_spread"] or errors["network_vs_exact"] or 0.0 for errors in groups]
+        found = [e["relative_to_spread"] or e.get("estimated") or e["network_vs_exact"] or 0.0 for e in groups]
         return _VERDICTS.index(checks[index]["verdict"]), max(math.inf if math.isnan(e) else e for e in found)
 
     return max(range(len(checks)), key=badness)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from femsets.case import Case
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
+from femsets.mesh import Mesh
 from femsets.physics import AXES, Field
 from femsets.report import (
     animate,
@@ -42,11 +43,13 @@ class Result:
 
     `summary` holds the figures of result.json. `cell_errors` maps each group of fields to one value per cell:
     the RMS difference between the network and the reference in that cell, over the reference's spread.
+    `estimated_cell_errors` has the same for each group of unknowns, estimated from the network's residual alone.
     """
 
     case: Case
     summary: Mapping[str, Any]
     cell_errors: Mapping[str, np.ndarray]
+    estimated_cell_errors: Mapping[str, np.ndarray]
     _history: list[dict[str, Any]]
     _network: "NetworkField | None"
     _fem: FemField | None
@@ -59,13 +62,12 @@ class Result:
     @property
     def original_cell_errors(self) -> dict[str, np.ndarray]:
         """`cell_errors` on the mesh file's own cells, in its order: the RMS over the simplices of each."""
-        parents, measures = self.case.mesh.parents, self.case.mesh.measures
-        if parents is None:
-            return dict(self.cell_errors)
-        return {
-            group: np.sqrt(np.bincount(parents, measures * errors**2) / np.bincount(parents, measures))
-            for group, errors in self.cell_errors.items()
-        }
+        return _on_original_cells(self.case.mesh, self.cell_errors)
+
+    @property
+    def original_estimated_cell_errors(self) -> dict[str, np.ndarray]:
+        """`estimated_cell_errors` on the mesh file's own cells, likewise."""
+        return _on_original_cells(self.case.mesh, self.estimated_cell_errors)
 
     def network(self, points: ArrayLike, parameters: Mapping[str, float] | None = None) -> dict[str, np.ndarray]:
         """Every field of the network at `points` (n, d), each (n,). Points outside the mesh give NaN.
@@ -105,14 +107,17 @@ class Result:
         with run_folder.staged(Path(folder), self.summary) as stage:
             save_case(self.case, stage)
             save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
+            if self.estimated_cell_errors:
+                save_arrays(stage / run_folder.ESTIMATES, self.estimated_cell_errors)
             if self._fem is not None:
                 save_arrays(stage / run_folder.FEM, self._fem.arrays())
             if self._network is not None:
                 self._network.save(stage / run_folder.WEIGHTS)
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             self._write_vtu(stage / run_folder.SOLUTION)
-            if self.cell_errors and (original := self.case.mesh.original) is not None:
-                write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, self.original_cell_errors)
+            if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
+                errors = self.original_cell_errors, self.original_estimated_cell_errors
+                write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.end:
@@ -133,7 +138,7 @@ class Result:
         return {"network": self._network, "fem": self._fem}
 
     def _write_vtu(self, path: Path) -> None:
-        write_vtu(path, self.case.problem, self._solutions, self.cell_errors)
+        write_vtu(path, self.case.problem, self._solutions, self.cell_errors, self.estimated_cell_errors)
 
     def _sample(self, field: Field, points: ArrayLike, values: Mapping[str, float]) -> dict[str, np.ndarray]:
         problem = self.case.at(values).problem
@@ -171,7 +176,17 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         network = NetworkField.load(file(run_folder.WEIGHTS), case.problem)
         history = json.loads(file(run_folder.HISTORY).read_bytes())
     summary = {key: value for key, value in record.items() if key not in ("format", "femsets", "files")}
-    return Result(case, summary, load_arrays(file(run_folder.CELL_ERRORS)), history, network, fem)
+    estimates = load_arrays(file(run_folder.ESTIMATES)) if run_folder.ESTIMATES in record["files"] else {}
+    return Result(case, summary, load_arrays(file(run_folder.CELL_ERRORS)), estimates, history, network, fem)
+
+
+def _on_original_cells(mesh: Mesh, cell_errors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    if mesh.parents is None:
+        return dict(cell_errors)
+    return {
+        group: np.sqrt(np.bincount(mesh.parents, mesh.measures * errors**2) / np.bincount(mesh.parents, mesh.measures))
+        for group, errors in cell_errors.items()
+    }
 
 
 def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:

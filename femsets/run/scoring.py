@@ -1,20 +1,30 @@
-"""Two solutions become a Result: their errors, their misfit to the data, and the checks over ranges."""
+"""Two solutions become a Result: their errors, their misfit to the data, the checks over ranges, and advice."""
 
 import sys
 import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from femsets.case import Case, format_values
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
-from femsets.physics import Field
+from femsets.physics import Field, Problem
 from femsets.run.ranges import checked_values, worst_check
 from femsets.run.reference import Facts, try_fem
 from femsets.run.result import Result
-from femsets.validation import Comparison, compare, misfits, probe_values, verdict
+from femsets.validation import Comparison, Estimate, compare, estimate, misfits, probe_values, verdict
 
 if TYPE_CHECKING:
     from femsets.training import NetworkField
+
+
+@dataclass(frozen=True)
+class _Check:
+    """What is found at one set of values. `facts` is its entry in the `checks` of result.json."""
+
+    comparison: Comparison
+    estimate: Estimate | None
+    facts: Facts
 
 
 def scored(
@@ -25,21 +35,35 @@ def scored(
     fem: FemField | None,
     fem_facts: Facts | None,
     progress: bool = False,
+    explained: bool = True,
 ) -> Result:
     """Compare what `run_network` and `run_fem` gave. A solver that was not run is None.
 
     Over ranges, both are at the middle. More values are checked here, and the worst gives the errors and the verdict.
+    Unless `explained`, there is no estimate of the error and no advice.
     """
     case = case if network is None else case.at(network.problem.parameters)
     problem = case.problem
-    comparison, check = _check(case, network, fem, fem_facts)
+    estimating = explained and network is not None and not problem.end
+    if progress and estimating:
+        print("Estimating the network's error from its residual", file=sys.stderr)
+    checks = [_check(case, network, fem, fem_facts, estimating)]
+    if problem.ranges and network is not None and (fem is not None or case.exact or estimating):
+        for values in checked_values(case):
+            if progress:
+                print(f"Checking at {format_values(values)}", file=sys.stderr)
+            there, field = case.at(values), network.at(values)
+            checks.append(_check(there, field, *((None, None) if fem is None else try_fem(there, field)), estimating))
+    worst = worst_check(problem, [check.facts for check in checks])
+    estimated = {"estimated_error": max((check.estimate.worst for check in checks if check.estimate), default=None)}
     summary = {
-        "verdict": check["verdict"],
+        "verdict": checks[worst].facts["verdict"],
         "title": case.title,
         "tolerance": case.tolerance,
-        "network": network_facts and {key: value for key, value in network_facts.items() if key != "inferred"},
+        "network": network_facts
+        and {key: value for key, value in network_facts.items() if key != "inferred"} | estimated,
         "fem": fem_facts,
-        "errors": comparison.errors,
+        "errors": checks[worst].facts["errors"],
         "probes": probe_values(case, network, fem),
         "inferred": (network_facts or {}).get("inferred", {}),
     }
@@ -52,29 +76,34 @@ def scored(
             _warn_of_misfits(summary["data"])
     if problem.ranges:
         summary["ranges"] = {name: list(ends) for name, ends in problem.ranges.items()}
-    if problem.ranges and network is not None and (fem is not None or case.exact):
-        checks = [check]
-        for values in checked_values(case):
-            if progress:
-                print(f"Checking at {format_values(values)}", file=sys.stderr)
-            there, field = case.at(values), network.at(values)
-            checks.append(_check(there, field, *((None, None) if fem is None else try_fem(there, field)))[1])
-        worst = worst_check(problem, checks)
-        summary |= {key: checks[worst][key] for key in ("verdict", "errors")} | {"checks": checks, "worst": worst}
-    return Result(case, summary, comparison.cell_errors, history, network, fem)
+    if len(checks) > 1:
+        summary |= {"checks": [check.facts for check in checks], "worst": worst}
+    summary["advice"] = []
+    estimates = checks[0].estimate.cell_errors if checks[0].estimate else {}
+    return Result(case, summary, checks[0].comparison.cell_errors, estimates, history, network, fem)
 
 
-def _check(case: Case, network: Field | None, fem: Field | None, fem_facts: Facts | None) -> tuple[Comparison, Facts]:
-    """The comparison at one set of values, and its entry in the `checks` of result.json."""
-    comparison = compare(case.problem, network, fem, case.exact, case.truth)
-    return comparison, {
-        "parameters": dict(case.problem.parameters),
-        "verdict": verdict(
-            case.problem, comparison, case.tolerance, fem_facts["estimated_error"] if fem_facts else None
-        ),
-        "errors": comparison.errors,
+def _check(case: Case, network: Field | None, fem: Field | None, fem_facts: Facts | None, estimating: bool) -> _Check:
+    problem = case.problem
+    comparison = compare(problem, network, fem, case.exact, case.truth)
+    found = _try_estimate(problem, network) if estimating and network is not None else None
+    estimates = found.errors if found else {}
+    facts = {
+        "parameters": dict(problem.parameters),
+        "verdict": verdict(problem, comparison, case.tolerance, fem_facts["estimated_error"] if fem_facts else None),
+        "errors": {name: errors | {"estimated": estimates.get(name)} for name, errors in comparison.errors.items()},
         "fem": fem_facts,
     }
+    return _Check(comparison, found, facts)
+
+
+def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
+    try:
+        return estimate(problem, network)
+    except Exception as error:  # No fault here, a lack of memory included, is worth the training that it would cost.
+        message = f"The network's error could not be estimated ({type(error).__name__}: {error})."
+        warnings.warn(f"{message} The other results are not affected.", FemsetsWarning, stacklevel=2)
+        return None
 
 
 def _warn_of_misfits(data: Facts) -> None:

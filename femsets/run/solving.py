@@ -82,7 +82,7 @@ def run_network(
     from femsets.training import train  # Loads torch, which FEM alone does not need.
 
     trained = train(case.problem, case.network, case.training, progress=progress, session=session)
-    facts = pick(trained, "model", "parameters", "steps", "seconds", "stopped", "estimated_error", "inferred")
+    facts = pick(trained, "model", "parameters", "steps", "seconds", "stopped", "inferred")
     return trained.field, facts, trained.history
 
 

@@ -111,7 +111,7 @@ def train_and_score(job: Job) -> None:
             _store_reference(job, fem, fem_facts)
         else:
             job.reference.unlink(missing_ok=True)
-    result = scored(case, network, facts, history, *_stored_reference(job, case))
+    result = scored(case, network, facts, history, *_stored_reference(job, case), explained=False)
     with atomically(job.weights) as partial:
         network.save(partial)
     costs = {"cores": job.threads, "memory": _peak_memory()}

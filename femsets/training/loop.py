@@ -32,7 +32,6 @@ class Trained:
     seconds: float
     stopped: str
     """Why training ended: converged, time, steps or interrupted."""
-    estimated_error: float | None
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
     inferred: dict[str, Estimate]
@@ -94,7 +93,7 @@ def _train(
     values = field.guesses.values() if field.guesses else {}
     field = replace(field, network=field.network.cpu(), guesses=None).at(values)
     seconds = perf_counter() - began
-    return Trained(field, network.model, len(descent.kept), descent.steps, seconds, stopped, None, history, inferred)
+    return Trained(field, network.model, len(descent.kept), descent.steps, seconds, stopped, history, inferred)
 
 
 def _descend(

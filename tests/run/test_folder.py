@@ -47,7 +47,8 @@ def test_result_json_has_the_documented_keys(tmp_path, both_result):
     assert record["format"] == 1
     assert record["network"].keys() == {"model", "parameters", "steps", "seconds", "stopped", "estimated_error"}
     assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error"}
-    assert record["errors"]["u"].keys() == {"network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact"}
+    measured = {"network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact"}
+    assert record["errors"]["u"].keys() == {*measured, "estimated"}
     assert record["probes"]["middle"]["fem"] == pytest.approx(1)
     assert {*record["files"], "result.json"} == {path.name for path in tmp_path.iterdir()}
 
