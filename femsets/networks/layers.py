@@ -77,6 +77,9 @@ class Tape:
             else:
                 torch.mul(left, right, out=target) if first else target.addcmul_(left, right)
 
+        if not output.requires_grad:
+            out.zero_()
+            return
         places = [place for place, _, _ in self.uses]
         adjoints = torch.autograd.grad(output.sum(), places, retain_graph=True, allow_unused=True)
         for adjoint, (_, owner, fed) in zip(adjoints, self.uses, strict=True):

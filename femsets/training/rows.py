@@ -11,6 +11,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from femsets.networks import Tape
 from femsets.training.points import Piece, Points, gathered, passes, values_of
 from femsets.training.team import ALONE, Team
 
@@ -35,6 +36,10 @@ class Rows:
     def combine(self, values: Sequence[Tensor]) -> Tensor:
         """The residual `(rows,)`, from the values `(formulas, n)` at each of `points`."""
         raise NotImplementedError
+
+    def scales(self) -> Tensor | None:
+        """`(formulas, n)` if each row is just a multiple of one value, so that its gradient can be written in place."""
+        return None
 
     def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
         """Add to the Jacobian `out` the share of one formula's `gradients` at a run of `points[number]`."""
@@ -84,6 +89,9 @@ class PointRows(Rows):
             owners = part.owners + part.row * total.shape[1]
             total = total.ravel().index_add(0, owners, integrand * part.weights).view_as(total)
         return (total * self.weights).ravel()
+
+    def scales(self) -> Tensor | None:
+        return self.weights if len(self.points) == 1 else None
 
     def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
         out = out.unflatten(1, self.weights.shape)
@@ -196,22 +204,39 @@ def residual(rows: Sequence[Rows]) -> Tensor:
 
 def linearize(rows: Sequence[Rows], out: Tensor) -> Tensor:
     """The residual of all the rows. Their Jacobian overwrites `out (weights, rows)`."""
-    columns = out.zero_().split([len(block) for block in rows], 1)
+    columns = out.split([len(block) for block in rows], 1)
     owners = [(block, k, part) for block, part in zip(rows, columns, strict=True) for k in range(len(block.points))]
+    for block, part in zip(rows, columns, strict=True):
+        if block.scales() is None:
+            part.zero_()
     points = [some for block in rows for some in block.points]
     found: list[Piece] = []
     for tape, pieces in passes(points, recording=True):
-        gradients = out.new_empty(len(out), pieces[-1].span.stop)
-        for formula, values in enumerate(zip(*(piece.values for piece in pieces), strict=True)):
-            if (joined := torch.cat(values)).requires_grad:
-                tape.gradients(joined, points[0].field.starts, gradients)
-                for piece in pieces:
-                    block, number, part = owners[piece.number]
-                    block.absorb(number, formula, piece.within, gradients[:, piece.span], part)
+        for formula in range(len(pieces[0].values)):
+            _differentiate(tape, points[0].field.starts, pieces, [owners[piece.number] for piece in pieces], formula)
         found += [replace(piece, values=[value.detach() for value in piece.values]) for piece in pieces]
     for block, part in zip(rows, columns, strict=True):
         block.finish(part)
     return _combined(rows, gathered(points, found)).detach()
+
+
+def _differentiate(
+    tape: Tape, starts: dict[int, int], pieces: list[Piece], owners: list[tuple[Rows, int, Tensor]], formula: int
+) -> None:
+    """Enter one formula of a pass in the Jacobian. An owner is a block, the number of its points, and its columns."""
+    values, targets = [], []
+    for piece, (block, _, columns) in zip(pieces, owners, strict=True):
+        scales = block.scales()
+        values.append(piece.values[formula] * (1 if scales is None else scales[formula, piece.within]))
+        targets.append(None if scales is None else columns.unflatten(1, scales.shape)[:, formula, piece.within])
+    alone = targets[0] if len(pieces) == 1 else None
+    gradients = owners[0][2].new_empty(len(owners[0][2]), pieces[-1].span.stop) if alone is None else alone
+    tape.gradients(torch.cat(values), starts, gradients)
+    for piece, (block, number, columns), target in zip(pieces, owners, targets, strict=True):
+        if target is None:
+            block.absorb(number, formula, piece.within, gradients[:, piece.span], columns)
+        elif target is not gradients:
+            target.copy_(gradients[:, piece.span])
 
 
 def _combined(rows: Sequence[Rows], values: Sequence[Tensor]) -> Tensor:

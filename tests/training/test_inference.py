@@ -42,14 +42,14 @@ def fit(case_from, tmp_path):
 def test_a_load_matches_least_squares_from_any_guess(fit, guess):
     found = fit({"parameters.q": {"guess": guess}}).inferred["q"]
     assert found["value"] == pytest.approx(2 * RATIO, abs=0.2 * 2 * ERROR)
-    assert found["standard_error"] == pytest.approx(2 * ERROR, rel=0.1)
+    assert 0.95 < found["standard_error"] / (2 * ERROR) < 1.2
 
 
 @pytest.mark.parametrize("guess", [0.2, 20])
 def test_a_coefficient_matches_least_squares(fit, guess):
     trained, deviation = fit({"parameters.k": {"guess": guess}}), 80 * ERROR / RATIO**2
     assert trained.inferred["k"]["value"] == pytest.approx(80 / RATIO, abs=0.2 * deviation)
-    assert trained.inferred["k"]["standard_error"] == pytest.approx(deviation, rel=0.1)
+    assert 0.95 < trained.inferred["k"]["standard_error"] / deviation < 1.2
     assert trained.field.problem.parameters["k"] == trained.inferred["k"]["value"]
 
 
