@@ -22,8 +22,6 @@ _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
 _FEW_WAVES, _MANY_WAVES = 4, 20
 _REACH = 0.03
 """Random companions make attention a source of noise. Held small, it is used only where it clearly lowers the loss."""
-_WIDER = 4
-"""More hidden units for a network that covers ranges, or that learns its conditions from data."""
 _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
 
@@ -70,8 +68,9 @@ def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
     if settings.preset == "paper":
         return (256, 4) if settings.model == "qres" else (512, 3)
     factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
-    width = 14 if len(problem.unknowns) == 1 else 16
-    return round(factor * (width + _WIDER * bool(problem.ranges or problem.incomplete))), 3
+    # About 1,500 weights, or 2,000 for a network that covers ranges or learns its conditions from data.
+    width = 20 if problem.ranges or problem.incomplete else 18 if len(problem.unknowns) == 1 else 16
+    return round(factor * width), 3
 
 
 def _units(coefficients: Coefficients) -> Units:
