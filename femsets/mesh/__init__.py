@@ -1,7 +1,6 @@
 """The domain: meshes, their readers, curved cells, quadrature, point location and refinement."""
 
 from femsets.mesh.box import box
-from femsets.mesh.limits import MAX_CELLS
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import Quadrature, cell_points, cell_quadrature, facet_points, facet_quadrature
@@ -17,7 +16,6 @@ from femsets.mesh.writing import write_mesh
 __all__ = [
     "CHILDREN",
     "EDGES",
-    "MAX_CELLS",
     "Mesh",
     "OriginalCells",
     "Quadrature",

@@ -76,6 +76,10 @@ SHAPES = {
         (12, 25, 29),
     ),
 }
+VTK_TYPES = {
+    code: (shape, width) for shape, kind in SHAPES.items() for code, width in zip(kind.vtk, kind.widths, strict=True)
+}
+"""The shape and the node count, by VTK's cell type."""
 SIMPLICES = ("vertex", "line", "triangle", "tetra")
 """By dimension."""
 FACE_SHAPES = ("", "vertex", "line", "triangle", "quad")

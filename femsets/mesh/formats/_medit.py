@@ -30,6 +30,8 @@ _ELEMENTS = {
 """Each keyword's binary code, shape and node count."""
 _SYNONYMS = {"pentahedra": "prisms", "quadrangles": "quadrilaterals", "tetrahedrons": "tetrahedra"}
 _DIMENSION, _VERTICES, _END = 3, 4, 54
+_UNSUPPORTED = {46, 47, *range(86, 94), *range(96, 104)}
+"""The binary codes of polygons, polyhedra, second-order prisms and pyramids, and all elements of order 3 or 4."""
 Tables = Iterator[tuple[str, np.ndarray]]
 
 
@@ -92,6 +94,8 @@ def _binary(data: bytes) -> Tables:
         elif code in keywords:
             width = 1 + _ELEMENTS[keywords[code]][2]
             yield keywords[code], take(integer, int(take(integer)[0]) * width).reshape(-1, width)
+        elif code in _UNSUPPORTED and take(integer)[0]:
+            raise InputError(f"its elements of keyword {code} are not supported. Export the mesh at order 1.")
         if following == 0:
             return
         position = max(position, following)

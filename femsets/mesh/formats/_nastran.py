@@ -1,12 +1,13 @@
 """Nastran bulk data in small, large and free fields. meshio ignores coordinate systems and included files."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from femsets.errors import InputError
+from femsets.errors import FemsetsWarning, InputError
 from femsets.mesh.cleaning import used_nodes
 from femsets.mesh.formats._numbering import Numbering, by_value
 from femsets.mesh.formats._text import doubt_ending, numbers, whole, with_includes
@@ -17,6 +18,7 @@ from femsets.mesh.shapes import SHAPES, arranged
 _COMMENT = re.compile(r"\$.*")
 _INCLUDE = re.compile(r"""^[ \t]*include[ \t]+(?:'([^']+)'|"([^"]+)"|(\S+)).*""", re.MULTILINE | re.IGNORECASE)
 _SHORT_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-])")
+_CELL_CARD = re.compile("C(TRIA|TRAX|QUAD|PLST|TETRA|PYRA|PENTA|HEX)")
 _ELEMENTS = {
     card: (shape, count)
     for shape, count, cards in (
@@ -25,7 +27,7 @@ _ELEMENTS = {
         ("triangle", 6, "CTRIA6 CPLSTN6 CPLSTS6 CTRAX6 CTRIAX"),
         ("quad", 4, "CQUAD4 CQUADR CSHEAR CPLSTN4 CPLSTS4 CQUADX4"),
         ("quad", 8, "CQUAD8 CPLSTN8 CPLSTS8 CQUADX8"),
-        ("quad", 9, "CQUAD CQUADX"),
+        ("quad", 9, "CQUAD CQUADX CQUAD9"),
         ("tetra", 10, "CTETRA"),
         ("pyramid", 13, "CPYRAM CPYRA"),
         ("wedge", 15, "CPENTA"),
@@ -63,6 +65,9 @@ def read_nastran(path: Path) -> RawMesh:
     if not begin and not end and not used_nodes(len(points), blocks).all():
         doubt_ending(text, "it has no ENDDATA and some nodes have no element")
     others = [name for name in cards if re.match("C(?!ORD)|RB", name) and name not in _ELEMENTS]
+    if cells := list(filter(_CELL_CARD.match, others)):
+        message = f"The Nastran cards {listing(cells)} are not read, so their cells are missing. Export standard cards."
+        warnings.warn(message, FemsetsWarning, 2)
     notes = [f"Left out the cards {listing(others)}."] if others else []
     return RawMesh(points, blocks, node_sets=_constraints(cards, nodes), notes=notes)
 
@@ -92,7 +97,8 @@ def _cards(text: str) -> Iterator[tuple[str, list[str]]]:
             continue
         if name:
             yield name, fields
-        name, fields = head.rstrip("* "), data
+        # meshio marks its second-order solids with an underscore.
+        name, fields = head.rstrip("*_ "), data
         if name.split()[0] in (*_ELEMENTS, "GRID") and " " in name:
             raise InputError(f"a {name.split()[0]} card is not in columns of eight. Align it, or use commas.")
     if name:

@@ -7,22 +7,21 @@ import numpy as np
 
 from femsets.errors import InputError
 from femsets.mesh.formats._numbering import by_value
-from femsets.mesh.formats._text import Rows, cut_short, decoded, whole
+from femsets.mesh.formats._text import Rows, cut_short, decoded, doubt_ending, whole
 from femsets.mesh.raw import Block, RawMesh
-from femsets.mesh.shapes import SHAPES
-
-_TYPES = {kind.vtk[0]: shape for shape, kind in SHAPES.items()}
+from femsets.mesh.shapes import VTK_TYPES
 
 
 def read_su2(path: Path) -> RawMesh:
-    parts = re.split(r"(?m)^[ \t]*([A-Z_]+)[ \t]*=(.*)", re.sub("%.*", "", decoded(path.read_bytes())))
+    text = decoded(path.read_bytes())
+    parts = re.split(r"(?m)^[ \t]*([A-Z_]+)[ \t]*=(.*)", re.sub("%.*", "", text))
     sections = list(zip(parts[1::3], map(str.strip, parts[2::3]), parts[3::3], strict=True))
     keywords, values = [keyword for keyword, *_ in sections], {keyword: value for keyword, value, _ in sections}
     if "NDIME" not in values:
         raise InputError("it is not an SU2 mesh, for it has no NDIME. Export the mesh again.")
     if keywords.count("NELEM") > 1:
         raise InputError("it has several zones. Save each zone in a file of its own.")
-    if not {"NELEM", "NPOIN", "NMARK"} <= set(values) or keywords.count("MARKER_ELEMS") < int(values["NMARK"]):
+    if not {"NELEM", "NPOIN"} <= set(values) or keywords.count("MARKER_ELEMS") < int(values.get("NMARK", 0)):
         raise cut_short("before the last of its elements, points and markers")
     points, blocks, marker = np.empty((0, 3)), [], ""
     for keyword, value, body in sections:
@@ -37,7 +36,9 @@ def read_su2(path: Path) -> RawMesh:
             points = rows.columns(0, int(values["NDIME"]))
             continue
         for code, chosen in by_value(rows.integers(0)).items():
-            nodes = whole(rows[chosen].columns(1, SHAPES[_TYPES[code]].corners))
+            shape, width = VTK_TYPES[code]
             groups = {} if keyword == "NELEM" else {marker: np.arange(len(chosen))}
-            blocks.append(Block(_TYPES[code], nodes, groups, chosen))
+            blocks.append(Block(shape, whole(rows[chosen].columns(1, width)), groups, chosen))
+    if "NMARK" not in values:  # Gmsh leaves it out where no boundary is named.
+        doubt_ending(text, "it has no NMARK")
     return RawMesh(points, blocks)

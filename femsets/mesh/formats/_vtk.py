@@ -18,14 +18,10 @@ from femsets.mesh.formats._numbering import by_value, with_sets
 from femsets.mesh.formats._text import Rows, cut_short
 from femsets.mesh.limits import check_cell_count
 from femsets.mesh.raw import Block, RawMesh
-from femsets.mesh.shapes import SHAPES
+from femsets.mesh.shapes import SHAPES, VTK_TYPES
 
 _WORKER = Path(__file__).with_name("_vtk_worker.py")
-_TYPES = {
-    code: (shape, list(range(width)))
-    for shape, kind in SHAPES.items()
-    for code, width in zip(kind.vtk, kind.widths, strict=True)
-}
+_TYPES = {code: (shape, list(range(width))) for code, (shape, width) in VTK_TYPES.items()}
 """The shape and the columns of its nodes, by cell type."""
 _TYPES |= {8: ("quad", [0, 1, 3, 2]), 11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]), 2: _TYPES[1]}
 _TYPES |= {34: _TYPES[22], 33: _TYPES[25], 37: _TYPES[27], 31: ("wedge", list(range(12)))}

@@ -38,7 +38,8 @@ def main(source: str, output: str) -> None:
         arrays = {f"array_{k}": vtk_to_numpy(array) for k, array in enumerate(found)}
         arrays["names"] = np.array([str(array.GetName()) for array in found], dtype=str)
         arrays["points"] = vtk_to_numpy(grid.GetPoints().GetData())
-        arrays["types"] = vtk_to_numpy(grid.GetCellTypesArray())
+        # VTK 9.6 renamed the array of types, and may keep none where all the cells are alike.
+        arrays["types"] = np.fromiter(map(grid.GetCellType, range(grid.GetNumberOfCells())), np.uint8)
         arrays["offsets"] = vtk_to_numpy(cells.GetOffsetsArray())
         arrays["connectivity"] = vtk_to_numpy(cells.GetConnectivityArray())
     np.savez(output, **arrays)
