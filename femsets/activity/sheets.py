@@ -14,8 +14,7 @@ import numpy as np
 
 from femsets.activity.compounds import canonical
 from femsets.activity.mixtures import Mixtures
-from femsets.case import table
-from femsets.case.text import read_text
+from femsets.case.csvfile import cell_number, read_csv
 from femsets.errors import FemsetsWarning, InputError
 
 TEMPERATURE = "T_K"
@@ -49,17 +48,13 @@ class Sheet:
 def read_sheet(path: Path, measured: bool) -> Sheet:
     """Read a file to fit, if `measured`, or else one to predict, whose ln γ columns are passed over."""
     try:
-        lines = read_text(path, table.MAX_BYTES)[0].split("\n")
-        dilute = any(_DILUTE[0] in line.casefold() for line in lines[: table.MAX_TITLE_LINES + 1])
-        start, separator = table._find_header(lines, [*(_DILUTE if dilute else ["smiles1", "smiles2"]), TEMPERATURE])
-        (_, header), *body = table._rows(lines, start, separator)
-        layout = _layout({table._heading(cell)[0].casefold() for cell in header})
+        file = read_csv(path, [*_DILUTE, TEMPERATURE], ["smiles1", "smiles2", TEMPERATURE])
+        layout = _layout({name.casefold() for name in file.names})
         names = [*layout.smiles, TEMPERATURE, *layout.fractions]
         if measured:
             names += [*layout.ln_gamma, *(name for columns in layout.rivals.values() for name in columns)]
-        positions = table._positions(path, header, names)
-        cells = list(table._cells(body, header, positions))
-        table._check_marks(cells, separator)
+        positions = file.positions(names)
+        cells = file.cells(positions)
         if not cells:
             raise InputError("there are no rows under the header. Give one mixture per row.")
         rows = {line: dict(zip(positions, row, strict=True)) for line, row in cells}
@@ -110,10 +105,7 @@ def _mixtures(path: Path, layout: Layout, rows: dict[int, dict[str, str]]) -> Mi
     def numbers(names: list[str]) -> np.ndarray:
         values = np.full((len(rows), max(width, len(names))), np.nan)
         values[:, : len(names)] = [
-            [
-                table._number(row[name], line, name, name in layout.ln_gamma) if row.get(name) else np.nan
-                for name in names
-            ]
+            [cell_number(row[name], line, name, name in layout.ln_gamma) if row.get(name) else np.nan for name in names]
             for line, row in rows.items()
         ]
         return values

@@ -3,17 +3,14 @@
 from femsets.case.case import Case, Integral, Probe
 from femsets.case.loading import build_case, load_case
 from femsets.case.parameters import corners, format_values
-from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.case.starter import starter_case
 from femsets.case.table import Table, read_table
 
 __all__ = [
     "Case",
     "Integral",
-    "NetworkSettings",
     "Probe",
     "Table",
-    "TrainingSettings",
     "build_case",
     "corners",
     "format_values",

@@ -7,27 +7,23 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case.boundaries import periodic_pairs, require_covered
-from femsets.case.freedom import require_measurable, require_settled, split_unknown
-from femsets.case.groups import group_name
+from femsets.case.conditions import boundary_conditions
+from femsets.case.freedom import require_measurable, require_settled
+from femsets.case.groups import claim, group_name
 from femsets.case.levels import floating_unknowns, starting_values
 from femsets.case.parameters import Parameters, corners, format_values
-from femsets.case.samples import cell_samples, facet_samples
+from femsets.case.samples import cell_samples
 from femsets.case.schema import CaseFile
 from femsets.case.time import initial_state
 from femsets.errors import InputError
 from femsets.mesh import Mesh
 from femsets.physics import (
-    AXES,
-    Condition,
     Entries,
     Material,
     Measurements,
-    Periodic,
     Physics,
     Problem,
     facet_centres,
-    format_point,
-    symbol,
     values_at,
 )
 
@@ -70,7 +66,7 @@ def _problem(
         mesh=mesh,
         unknowns=physics.unknowns,
         materials=tuple(Material(name, cells, *physics.material(given)) for name, cells, given in regions),
-        conditions=_conditions(tables, physics, mesh, scope, periodic),
+        conditions=boundary_conditions(tables, physics, mesh, scope, periodic),
         groups=physics.groups,
         start=(0.0,) * len(physics.unknowns),
         periodic=periodic,
@@ -107,7 +103,7 @@ def _regions(tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries) -> 
             fallback=common,
         )
         regions.append((name, cells, given.only((*physics.coefficients, "where"))))
-    covered = _claim({given.path: cells for _, cells, given in regions}, len(mesh.cells), "cell")
+    covered = claim({given.path: cells for _, cells, given in regions}, len(mesh.cells), "cell")
     if len(rest := np.flatnonzero(~covered)):
         given = replace(common, points=cell_samples(mesh, rest))
         regions.append(("other cells" if regions else "all cells", rest, given))
@@ -135,68 +131,3 @@ def _where_known(problem: Problem, material: int, given: Entries) -> Entries | N
     # Just short of the given values, at which a sound coefficient may be zero.
     state = {name: state[name] + 1e-9 * (start - state[name]) for name, start in zip(state, problem.start, strict=True)}
     return replace(given, points=np.concatenate([at for _, at in parts]), state=state)
-
-
-def _conditions(
-    tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries, periodic: tuple[Periodic, ...]
-) -> tuple[Condition, ...]:
-    conditions: dict[str, Condition] = {}
-    keys = [*physics.boundary_keys, "periodic", "where"]
-    keys += ["unknown"] * ("unknown" not in map(str.casefold, keys))
-    normal = [symbol(f"n_{axis}") for axis in AXES]
-    for key, table in tables.boundary.items():
-        is_open, entries = split_unknown(path := f"boundary.{key}", table.model_extra or {}, physics.boundary_keys)
-        if is_open:
-            facets = mesh.boundaries[name := group_name(mesh, "boundary", key)]
-            for other in entries:
-                raise InputError(f"{path}: 'unknown' leaves it open, so '{other}' cannot apply. Keep one of them.")
-            if (mesh.facet_cells[facets, 1] >= 0).any():
-                raise InputError(f"{path}.unknown: it lies inside the mesh. Only the outside can be left unknown.")
-            if len(facets := np.setdiff1d(facets, [f for c in conditions.values() if c.open for f in c.facets])):
-                conditions[path] = Condition(name, facets, description="unknown, filled in from the data", open=True)
-        elif entries and "periodic" not in entries:
-            facets = mesh.boundaries[name := group_name(mesh, "boundary", key)]
-            given = replace(scope, path=path, table=entries, points=facet_samples(mesh, facets))
-            values, fluxes = physics.condition(given := given.only(keys))
-            if (mesh.facet_cells[facets, 1] >= 0).any() and any(flux.has(*normal) for flux in fluxes.values()):
-                raise InputError(
-                    f"boundary.{key}: lies inside the mesh, where no normal points outward. "
-                    "Give its load by components."
-                )
-            _require_finite(given, values, mesh.points[np.unique(mesh.facets[facets])])
-            # Groups that overlap may give the same values. Two fluxes could be meant to add up, so they conflict.
-            for earlier in conditions.values():
-                if earlier.values == values and not (earlier.open or earlier.fluxes or fluxes):
-                    facets = facets[~np.isin(facets, earlier.facets)]
-            if len(facets):
-                conditions[given.path] = Condition(name, facets, values, fluxes, description=str(given))
-    tied = {f"boundary.{pair.name}.periodic": np.r_[pair.facets, pair.partners] for pair in periodic}
-    for unknown in physics.unknowns:
-        claims = {
-            key: c.facets for key, c in conditions.items() if c.open or unknown in c.values or unknown in c.fluxes
-        }
-        _claim(tied | claims, len(mesh.facets), "facet")
-    return tuple(conditions.values())
-
-
-def _require_finite(given: Entries, values: Mapping[str, Expr], vertices: np.ndarray) -> None:
-    """Given values are imposed at the vertices too."""
-    for unknown, expression in values.items():
-        if len(wrong := np.flatnonzero(~np.isfinite(found := values_at(expression, vertices, given.parameters)))):
-            place = format_point(vertices[wrong[0]])
-            raise InputError(
-                f"{given.path}: the given {unknown} must be finite, but is {found[wrong[0]]:g} at {place}."
-            )
-
-
-def _claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarray:
-    """A mask (count,) of the entities that the tables claim. No two may claim the same one."""
-    owners = np.full(count, -1)
-    for index, (key, entities) in enumerate(claims.items()):
-        if (rival := owners[entities].max()) >= 0:
-            raise InputError(
-                f"{key}: shares {np.sum(owners[entities] == rival)} {noun}(s) with {list(claims)[rival]}, and the two "
-                f"conflict: a {noun} takes its data from one table. Merge the tables, or separate them with `where`."
-            )
-        owners[entities] = index
-    return owners >= 0

@@ -5,8 +5,8 @@ import numpy as np
 from femsets.case.groups import group_name
 from femsets.case.schema import CaseFile
 from femsets.errors import InputError
-from femsets.mesh import Mesh
-from femsets.physics import Periodic, Problem, facet_centres, format_point, pair_facets
+from femsets.mesh import Mesh, format_point
+from femsets.physics import Periodic, Problem, facet_centres, pair_facets
 
 
 def named_boundary(mesh: Mesh, key: str, name: object) -> np.ndarray:

@@ -13,8 +13,8 @@ from femsets.case.schema import CaseFile
 from femsets.case.table import Table, read_table
 from femsets.case.text import find_file
 from femsets.errors import InputError, suggest
-from femsets.mesh import Mesh
-from femsets.physics import AXES, Measurements, Physics, evaluate, format_point, parse, respelt, spelt, symbol
+from femsets.mesh import Mesh, format_point
+from femsets.physics import AXES, Measurements, Physics, evaluate, parse, respelt, spelt, symbol
 
 Files = Path | Mapping[str, Table]
 """The folder that a case's file names start from, or the files' contents by table: "data.NAME" and "exact"."""

@@ -10,8 +10,8 @@ from sympy import Expr
 from femsets.case.parameters import require_fixed
 from femsets.case.schema import CaseFile
 from femsets.errors import FemsetsWarning, InputError, suggest
-from femsets.mesh import Mesh
-from femsets.physics import AXES, format_point, parse_condition, spelt, values_at
+from femsets.mesh import Mesh, format_point
+from femsets.physics import AXES, parse_condition, spelt, values_at
 
 # Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
 _SLACK = 1e-12
@@ -63,6 +63,19 @@ def group_name(mesh: Mesh, kind: str, written: str, key: str | None = None) -> s
         f"{key or f'{kind}.{name}'}: the mesh has no {kind} '{name}'. {advice} "
         'To make one, give its table where = "x > ...".'
     )
+
+
+def claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarray:
+    """A mask (count,) of the entities that the tables claim. No two may claim the same one."""
+    owners = np.full(count, -1)
+    for index, (key, entities) in enumerate(claims.items()):
+        if (rival := owners[entities].max()) >= 0:
+            raise InputError(
+                f"{key}: shares {np.sum(owners[entities] == rival)} {noun}(s) with {list(claims)[rival]}, and the two "
+                f"conflict: a {noun} takes its data from one table. Merge the tables, or separate them with `where`."
+            )
+        owners[entities] = index
+    return owners >= 0
 
 
 def _select(mesh: Mesh, kind: str, source: str, predicate: Expr) -> np.ndarray:

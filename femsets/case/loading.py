@@ -19,8 +19,8 @@ from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
-from femsets.mesh import Mesh, box, read_mesh
-from femsets.physics import AXES, Entries, Measurements, Physics, Problem, format_point, physics_of, spelt, symbol
+from femsets.mesh import Mesh, box, format_point, read_mesh
+from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, spelt, symbol
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:

@@ -5,12 +5,12 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
-from femsets.case.settings import NetworkSettings, Table, TrainingSettings
+from femsets.case.settings import NetworkSettings, StrictTable, TrainingSettings
 from femsets.errors import InputError, suggest
 from femsets.physics import respelt, spelt
 
 
-class MeshTable(Table):
+class MeshTable(StrictTable):
     file: str | None = None
     size: PositiveFloat | None = None
     scale: PositiveFloat = 1.0
@@ -18,24 +18,24 @@ class MeshTable(Table):
     cells: list[PositiveInt] | None = None
 
 
-class PhysicsTable(Table):
+class PhysicsTable(StrictTable):
     model_config = ConfigDict(extra="allow")
     kind: str
 
 
-class GroupTable(Table):
+class GroupTable(StrictTable):
     model_config = ConfigDict(extra="allow")
     where: str | None = None
 
 
-class ProbeTable(Table):
+class ProbeTable(StrictTable):
     at: list[Any]
     time: Any = None
     field: str | None = None
     expected: Any = None
 
 
-class IntegralTable(Table):
+class IntegralTable(StrictTable):
     boundary: Any
     of: str
     time: Any = None
@@ -43,20 +43,20 @@ class IntegralTable(Table):
     expected: Any = None
 
 
-class DataTable(Table):
+class DataTable(StrictTable):
     file: str
     noise: Any = None
 
 
-class TimeTable(Table):
+class TimeTable(StrictTable):
     end: Any
 
 
-class ValidationTable(Table):
+class ValidationTable(StrictTable):
     tolerance: PositiveFloat = 0.01
 
 
-class CaseFile(Table):
+class CaseFile(StrictTable):
     title: str = "Untitled"
     mesh: MeshTable = MeshTable()
     parameters: dict[str, Any] = Field(default_factory=dict)

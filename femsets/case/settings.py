@@ -5,13 +5,13 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 
-class Table(BaseModel):
+class StrictTable(BaseModel):
     """A table of the case file: immutable, finite, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class NetworkSettings(Table):
+class NetworkSettings(StrictTable):
     """The network's kind and sizes. A size left out is chosen from the problem."""
 
     model: Literal["setpinn", "pinn", "fls", "qres", "pinnsformer", "ropinn"] = "setpinn"
@@ -23,7 +23,7 @@ class NetworkSettings(Table):
     set_size: int = Field(4, ge=1, le=256)
 
 
-class Weights(Table):
+class Weights(StrictTable):
     """Factors on the loss's own weights: the paper's λ."""
 
     equation: float = Field(default=1, gt=0)
@@ -31,7 +31,7 @@ class Weights(Table):
     initial: float = Field(default=1, gt=0)
 
 
-class TrainingSettings(Table):
+class TrainingSettings(StrictTable):
     """How long and by what method to train. With `steps` and no `seconds`, a run is repeatable."""
 
     seconds: float | None = Field(None, gt=0)

@@ -1,31 +1,13 @@
-"""Columns of numbers from a CSV file, as spreadsheets and other programs write it in any locale."""
+"""Named columns of numbers from a CSV file."""
 
-import csv
-import io
-import math
-import re
-import unicodedata
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from femsets.case.text import read_text
-from femsets.errors import FemsetsWarning, InputError, suggest
-from femsets.physics import spelt
-
-MAX_BYTES = 256 << 20
-MAX_TITLE_LINES = 100
-# A header of one column fits them all. The semicolon is first because it leaves a decimal comma whole.
-_SEPARATORS = ";,\t|"
-_HEADING = re.compile(r"[#%\s]*(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_PYTHON_SPELLING = str.maketrans(",dD", ".ee")
-
-Row = tuple[int, list[str]]
+from femsets.case.csvfile import CsvFile, cell_number, read_csv
+from femsets.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
@@ -45,16 +27,13 @@ def read_table(
     one would be lost without a word.
     """
     try:
-        lines = read_text(path, MAX_BYTES)[0].split("\n")
-        start, separator = _find_header(lines, required)
-        (_, header), *rows = _rows(lines, start, separator)
-        positions = _positions(path, header, [*required, *optional, *measured])
+        file = read_csv(path, required)
+        positions = file.positions([*required, *optional, *measured])
         if measured:
-            _check_columns(header, positions, required, measured)
-        cells = list(_cells(rows, header, positions))
-        _check_marks(cells, separator)
+            _check_columns(file, positions, required, measured)
+        cells = file.cells(positions)
         values = [
-            [_number(text, line, name, name in measured) for name, text in zip(positions, row, strict=True)]
+            [cell_number(text, line, name, name in measured) for name, text in zip(positions, row, strict=True)]
             for line, row in cells
         ]
     except InputError as error:
@@ -63,135 +42,15 @@ def read_table(
     return Table(dict(zip(positions, columns, strict=True)), np.array([line for line, _ in cells], dtype=int))
 
 
-def _clean(cell: str) -> str:
-    """A cell without padding, invisible characters or typographic minus signs."""
-    if not cell.isascii():
-        cell = re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060\ufeff]", "", cell))
-    return cell.strip()
-
-
-def _heading(cell: str) -> tuple[str, str | None]:
-    """A column's name, and the unit in brackets after it."""
-    found = _HEADING.fullmatch(" ".join(unicodedata.normalize("NFKC", cell[:200]).split()))
-    return (found[1].strip("'"), found[2]) if found else ("", None)
-
-
-def _rows(lines: list[str], start: int, separator: str) -> Iterator[Row]:
-    """The rows that are not empty from line `start` (0-based) on, each with its 1-based line."""
-    text = "\n".join(lines[start:])
-    if separator == " ":
-        text = text.replace("\t", " ").lstrip("#%")
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = start + 1
-    try:
-        for row in reader:
-            if any(cells := [_clean(cell) for cell in row]):
-                # A quote left open takes in the rows below it.
-                if any(cell.count("\n") and re.search(f"\n.*[0-9][{separator}] *[-+]?[0-9]", cell) for cell in row):
-                    raise csv.Error("a quoted cell runs on into the next rows")
-                yield line, cells
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: {error}. Close or remove the quote there.") from None
-
-
-def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str]:
-    """The first line that names the required columns, and its separator."""
-    wanted = {name.casefold() for name in required}
-    # Spaces come last, because they would also split a title such as "Points by x and y".
-    for separators in _SEPARATORS, " ":
-        for index, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
-            for separator in separators:
-                for _, cells in _rows([line[:100_000]], 0, separator):
-                    if wanted <= {_heading(cell)[0].casefold() for cell in cells}:
-                        _check_title(lines[:index], separator, len(cells))
-                        return index, separator
-    first = next((line for line in lines if line.strip()), None)
-    found = "The file is empty" if first is None else f"The file starts with {first[:60]!r}"
-    raise InputError(
-        f"no header line names the column(s) {', '.join(required)}. {found}. "
-        f"Put the line {','.join(required)} above the values."
-    )
-
-
-def _check_title(title: list[str], separator: str, width: int) -> None:
-    for number, line in enumerate(title, 1):
-        if len(cells := line.split(separator)) == width and all(_NUMBER.fullmatch(cell.strip()) for cell in cells):
-            raise InputError(f"line {number}: there are values above the header. Move the header up, or remove them.")
-
-
-def _positions(path: Path, header: list[str], names: Sequence[str]) -> dict[str, int]:
-    headings = [_heading(cell) for cell in header]
-    positions = {}
-    for name in names:
-        # Where two names differ only in letter case, as T and t do, each takes its own spelling.
-        found = [index for index, (heading, _) in enumerate(headings) if spelt(heading, names) == name]
-        if len(found) > 1:
-            raise InputError(f"there is more than one column '{name}'. Keep one.")
-        if found:
-            positions[name] = found[0]
-    if with_units := [header[index] for index in positions.values() if headings[index][1]]:
-        message = f"{path}: units are not converted, so {', '.join(map(repr, with_units))} must be in the case's own."
-        warnings.warn(message, FemsetsWarning, stacklevel=3)
-    return positions
-
-
 def _check_columns(
-    header: list[str], positions: Mapping[str, int], required: Sequence[str], measured: Sequence[str]
+    file: CsvFile, positions: Mapping[str, int], required: Sequence[str], measured: Sequence[str]
 ) -> None:
-    for index, cell in enumerate(header):
-        if index not in positions.values() and any(header[index:]):
-            advice = suggest(_heading(cell)[0], [*required, *measured])
+    for index, cell in enumerate(file.header):
+        if index not in positions.values() and any(file.header[index:]):
+            advice = suggest(file.names[index], [*required, *measured])
             raise InputError(
                 f"column {index + 1}, {cell[:60]!r}, is no coordinate or field. {advice} Rename or remove it."
             )
     for name in required:
         if name not in positions:
             raise InputError(f"there is no column '{name}'. Add it, in that letter case.")
-
-
-def _cells(rows: list[Row], header: list[str], positions: Mapping[str, int]) -> Iterator[Row]:
-    """Each row's cells in the wanted columns, less comments and repeats of the header."""
-    width = max(index for index, cell in enumerate(header) if cell) + 1
-    for line, row in rows:
-        fits = len(row) >= width and not any(row[width:])
-        cells = [row[index] for index in positions.values()] if fits else []
-        # A row that starts with a label such as #2, or with a spreadsheet's error, is no comment.
-        if row == header or (re.match("#(?!N/A|[A-Z/0]+[!?]|#+$)", row[0]) and not any(map(_NUMBER.fullmatch, cells))):
-            continue
-        if not fits:
-            raise InputError(
-                f"line {line}: the header has {width} column(s) and this row has {len(row)}. Give one value per "
-                "column. With decimal commas, separate the columns by semicolons."
-            )
-        yield line, cells
-
-
-def _check_marks(rows: list[Row], separator: str) -> None:
-    """Refuse a file in which '.' or ',' could be separating thousands."""
-    marked = {mark: [(line, cell) for line, row in rows for cell in row if mark in cell] for mark in ".,"}
-    points, commas = ([entry for entry in marked[mark] if _NUMBER.fullmatch(entry[1])] for mark in ".,")
-    if points and commas:
-        (line, cell), (other_line, other) = sorted([points[0], commas[0]], reverse=True)
-        raise InputError(
-            f"line {line}: {cell!r} has another decimal mark than {other!r} on line {other_line}. "
-            "Use one mark throughout, and no separator of thousands."
-        )
-    doubtful = points if separator == ";" else commas
-    if doubtful and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in doubtful):
-        line, cell = doubtful[0]
-        raise InputError(
-            f"line {line}: {cell!r} could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. "
-            "Save the file with commas between columns, '.' as the decimal mark, and no separator of thousands."
-        )
-
-
-def _number(text: str, line: int, column: str, measured: bool) -> float:
-    if measured and not text:
-        return math.nan
-    if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.translate(_PYTHON_SPELLING))):
-        return value
-    raise InputError(
-        f"line {line}: {column} is {text[:60]!r}. Give a finite number, with no unit or separator of thousands."
-        + " Leave the cell empty where nothing was measured." * measured
-    )

@@ -1,18 +1,16 @@
 """Carrying a Problem and a solution to a refined mesh, and measuring how far the solution then moves."""
 
 from dataclasses import dataclass, replace
-from math import factorial
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
-from skfem.quadrature import get_quadrature
 
-from femsets.fem.elements import ELEMENTS, shape_functions
+from femsets.fem.elements import shape_functions
 from femsets.fem.field import FemField
 from femsets.fem.magnitudes import denominator, stand_in_sizes
 from femsets.fem.space import Space
-from femsets.mesh import CHILDREN, Mesh, Sites
+from femsets.mesh import CHILDREN, Mesh, Sites, simplex_rule
 from femsets.mesh.simplex import to_barycentric
 from femsets.physics import Field, Periodic, Problem, facet_centres
 
@@ -99,9 +97,9 @@ def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:
     Each cell's Jacobian is taken as constant, which is ample for an estimate.
     """
     mesh = space.problem.mesh
-    points, weights = get_quadrature(ELEMENTS[mesh.dim][1].refdom, 4)
-    shapes, _ = shape_functions(2, points.T)
-    mass = (shapes * weights) @ shapes.T * factorial(mesh.dim)
+    points, weights = simplex_rule(mesh.dim, 4)
+    shapes, _ = shape_functions(2, points)
+    mass = (shapes * weights) @ shapes.T
     shares = mesh.measures / mesh.measure
 
     def mean_square(columns: np.ndarray) -> np.ndarray:

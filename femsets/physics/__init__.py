@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 
 from femsets.errors import InputError, suggest
-from femsets.mesh import format_point
 from femsets.physics.custom import custom
 from femsets.physics.elasticity import elasticity
 from femsets.physics.entries import Entries, number_at, respelt, spelt, values_at
@@ -15,8 +14,9 @@ from femsets.physics.measurements import Measurements
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
-from femsets.physics.problem import Condition, Equation, Field, IntegralTerm, Material, Problem
+from femsets.physics.problem import Field, Problem
 from femsets.physics.symbols import ALONG, AXES, gradient, symbol
+from femsets.physics.terms import Condition, Equation, IntegralTerm, Material
 
 # The values of `physics.kind` besides "custom". Each function takes the number of dimensions.
 KINDS: Mapping[str, Callable[[int], Physics]] = {
@@ -56,7 +56,6 @@ __all__ = [
     "Problem",
     "evaluate",
     "facet_centres",
-    "format_point",
     "gradient",
     "names_in",
     "number_at",

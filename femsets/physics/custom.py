@@ -17,8 +17,9 @@ from femsets.physics.evaluation import evaluate
 from femsets.physics.kernels import integral_terms, require_interval
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.parser import RESERVED, names_in
-from femsets.physics.problem import Equation, Problem
+from femsets.physics.problem import Problem
 from femsets.physics.symbols import AXES, gradient, symbol
+from femsets.physics.terms import Equation
 
 KEYS = ("acceleration", "rate", "flux", "source", "integral")
 

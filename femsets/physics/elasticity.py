@@ -13,9 +13,9 @@ from sympy import Expr
 from femsets.errors import InputError
 from femsets.physics.entries import POSITIVE, Entries, Range
 from femsets.physics.kind import Expressions, Physics
-from femsets.physics.problem import Equation
 from femsets.physics.rigid import require_supported
 from femsets.physics.symbols import AXES, ZERO, gradient, symbol
+from femsets.physics.terms import Equation
 
 COMPRESSIBLE = Range("above -1 and below 0.5", lambda values: (values > -1) & (values < 0.5))
 THIN = Range("above -1 and at most 0.5", lambda values: (values > -1) & (values <= 0.5))

@@ -131,8 +131,8 @@ class Entries:
 
     def choice(self, key: str, options: tuple[str, ...]) -> str:
         """The word under `key`, which is required and one of `options`."""
-        if key not in self.table and self.fallback is not None and key in self.fallback:
-            return self.fallback.choice(key, options)
+        if inherited := self._inherited(key):
+            return inherited.choice(key, options)
         if (word := self.table.get(key)) is None or spelt(str(word), options) not in options:
             found = "missing" if word is None else f"found {word!r}"
             forms = " or ".join(f'{key} = "{option}"' for option in options)

@@ -14,8 +14,9 @@ from femsets.physics.entries import NOT_NEGATIVE, POSITIVE, Entries
 from femsets.physics.evaluation import evaluate
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.operations import FUNCTIONS
-from femsets.physics.problem import Equation, Material, Problem
+from femsets.physics.problem import Problem
 from femsets.physics.symbols import AXES, ZERO, gradient, symbol
+from femsets.physics.terms import Equation, Material
 
 WALLS = "Give a wall or an inlet a velocity = [...]."
 IMBALANCE = 1e-3  # the share of the flow through an enclosure's boundary that may go unaccounted for

@@ -9,8 +9,9 @@ from femsets.errors import InputError
 from femsets.physics.entries import FRACTION, NOT_NEGATIVE, POSITIVE, Entries, Range, values_at
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.periodic import facet_centres
-from femsets.physics.problem import Equation, Problem
+from femsets.physics.problem import Problem
 from femsets.physics.symbols import AXES, ZERO, gradient, symbol
+from femsets.physics.terms import Equation
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W / (m² K⁴)
 KELVIN = Range("in kelvin, so zero or positive", NOT_NEGATIVE.holds)

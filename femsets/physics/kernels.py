@@ -7,8 +7,9 @@ from sympy import Expr, oo
 
 from femsets.errors import InputError
 from femsets.physics.entries import Entries
-from femsets.physics.problem import IntegralTerm, Problem
+from femsets.physics.problem import Problem
 from femsets.physics.symbols import ALONG, symbol
+from femsets.physics.terms import IntegralTerm
 
 KEYS = ("kernel", "of", "from", "to")
 POSITION = "s"

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from sympy import Expr
 
 from femsets.physics.entries import Entries
-from femsets.physics.problem import Equation, Material, Problem
+from femsets.physics.problem import Problem
+from femsets.physics.terms import Equation, Material
 
 Expressions = dict[str, Expr]
 

@@ -5,8 +5,8 @@ On a boundary either u = value or diffusion·∂u/∂n = flux, with n pointing o
 
 from femsets.physics.entries import POSITIVE, Entries
 from femsets.physics.kind import Expressions, Physics
-from femsets.physics.problem import Equation
 from femsets.physics.symbols import ONE, ZERO, gradient, symbol
+from femsets.physics.terms import Equation
 
 
 def poisson(dim: int) -> Physics:

@@ -15,75 +15,13 @@ from sympy import Expr
 
 from femsets.mesh import format_point
 from femsets.physics.evaluation import Array, evaluate
-from femsets.physics.symbols import AXES, ZERO, Select, gradient, symbol
+from femsets.physics.symbols import AXES, Select, gradient, symbol
 
 if TYPE_CHECKING:
     from femsets.mesh import Mesh, Sites
     from femsets.physics.measurements import Measurements
     from femsets.physics.periodic import Periodic
-
-
-@dataclass(frozen=True)
-class IntegralTerm:
-    """∫ integrand ds from `lower` to `upper`, on a 1D mesh.
-
-    The integrand is in x, t, the position `ALONG` (s), and the unknowns' values at s. The limits are in x and t.
-    """
-
-    integrand: Expr
-    lower: Expr
-    upper: Expr
-
-
-@dataclass(frozen=True)
-class Equation:
-    """acceleration·u_tt + rate·u_t − div flux = source, for one unknown u.
-
-    `flux` has one entry per axis. It and `source` are in x, t, all unknowns, their gradients and free parameters.
-    Each of `integrals` adds to the source.
-    """
-
-    flux: tuple[Expr, ...]
-    source: Expr
-    rate: Expr = ZERO
-    acceleration: Expr = ZERO
-    integrals: tuple[IntegralTerm, ...] = ()
-
-    @property
-    def order(self) -> int:
-        """That of the highest time derivative."""
-        return 2 if self.acceleration != 0 else int(self.rate != 0)
-
-    @property
-    def loads(self) -> tuple[Expr, ...]:
-        """The source and the integrands."""
-        return self.source, *(term.integrand for term in self.integrals)
-
-
-@dataclass(frozen=True, eq=False)
-class Material:
-    """Cells (k,) that share one equation per unknown and one expression per output field, the unknowns included."""
-
-    name: str
-    cells: np.ndarray
-    equations: tuple[Equation, ...]
-    fields: Mapping[str, Expr]
-
-
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """What is given on facets (k,), by unknown: its value, or its flux·n with n pointing outward.
-
-    A flux may depend on the normal (n_x, ...) and the unknowns' values. On interior facets it is a surface source:
-    the sum of flux·n over both sides. Where `open`, nothing is given, not even zero flux: the measurements fill it in.
-    """
-
-    name: str
-    facets: np.ndarray
-    values: Mapping[str, Expr] = field(default_factory=dict)
-    fluxes: Mapping[str, Expr] = field(default_factory=dict)
-    description: str = ""
-    open: bool = False
+    from femsets.physics.terms import Condition, Equation, Material
 
 
 class Field(Protocol):
