@@ -10,6 +10,7 @@ from sympy import Expr
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.case.table import Table
 from femsets.mesh import Mesh
+from femsets.notebook import as_html
 from femsets.physics import Condition, Measurements, Physics, Problem
 
 
@@ -101,5 +102,17 @@ class Case:
         )
 
     def __repr__(self) -> str:
-        unknowns = ", ".join(self.problem.unknowns)
-        return f"<Case {self.title!r}: {unknowns} on {len(self.mesh.cells)} cells in {self.mesh.dim}D>"
+        return f"<Case {self.title!r}: {self._outline}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(name, f"{count:,}", condition) for name, count, condition in self.boundary_conditions()]
+        return as_html(self.title, self._outline, [("boundary", "facets", "condition"), *rows])
+
+    @property
+    def _outline(self) -> str:
+        problem = self.problem
+        parts = [f"{', '.join(problem.unknowns)} on {len(self.mesh.cells)} cells in {self.mesh.dim}D"]
+        parts += [f"from t = 0 to {problem.end:g}"] if problem.end else []
+        parts += [f"inferring {name}" for name in problem.inferred]
+        parts += [f"{name} from {low:g} to {high:g}" for name, (low, high) in problem.ranges.items()]
+        return ", ".join([*parts, f"tolerance {self.tolerance:g}"])

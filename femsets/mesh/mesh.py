@@ -15,6 +15,7 @@ from femsets.mesh.quadrature import cell_quadrature, facet_quadrature
 from femsets.mesh.refinement import refine
 from femsets.mesh.simplex import EDGES, ENTITIES, SIDES, chunks
 from femsets.mesh.sites import Sites
+from femsets.notebook import as_html
 
 CELL_NAMES = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 
@@ -178,6 +179,15 @@ class Mesh:
             f"<Mesh of {len(self.cells)} {CELL_NAMES[self.dim]}{curved} in {extent}; "
             f"boundaries: {', '.join(self.boundaries) or 'none'}; regions: {', '.join(self.regions) or 'none'}>"
         )
+
+    def _repr_html_(self) -> str:
+        facts = self.describe()
+        extent = " × ".join(f"[{axis.min():.6g}, {axis.max():.6g}]" for axis in self.points.T)
+        tables = [
+            [(kind, ("count", "length", "area", "volume")[dim]), *((n, f"{m:.6g}") for n, m in facts[kind].items())]
+            for kind, dim in (("boundaries", self.dim - 1), ("regions", self.dim))
+        ]
+        return as_html(f"Mesh of {len(self.cells):,} {CELL_NAMES[self.dim]} in {extent}", *tables, *self.notes)
 
     def _measure_facets(self, facets: np.ndarray) -> np.ndarray:
         measures = np.empty(len(facets))

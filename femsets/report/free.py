@@ -7,8 +7,8 @@ import numpy as np
 
 from femsets.case import Case, format_values
 from femsets.physics import Problem
+from femsets.report.judgement import largest
 from femsets.report.tables import figures, table
-from femsets.validation import deciding_groups
 
 _MISFITS = {
     "count": "values",
@@ -74,11 +74,11 @@ def describe_checks(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
     middle = f"{format_values(problem.parameters)}, the middle of the ranges"
     if "checks" not in summary:
         return [f"Probes, pictures and errors are for {middle}."]
-    rows = [(*problem.ranges, "over the spread", "FEM's own error", "FEM seconds", "verdict")]
+    rows = [(*problem.ranges, "over the spread", "estimated", "FEM's own error", "FEM seconds", "verdict")]
     for check in summary["checks"]:
-        errors = np.array([check["errors"][group]["relative_to_spread"] for group in deciding_groups(problem)], float)
+        errors = [(largest(problem, check["errors"], key)[1], ".2e") for key in ("relative_to_spread", "estimated")]
         fem = check["fem"] or {}
-        found = ((errors.max(), ".2e"), (fem.get("estimated_error"), ".1e"), (fem.get("seconds"), ".2f"))
+        found = (*errors, (fem.get("estimated_error"), ".1e"), (fem.get("seconds"), ".2f"))
         cells = ["-" if value is None or np.isnan(value) else format(value, style) for value, style in found]
         rows.append((*(f"{check['parameters'][name]:.6g}" for name in problem.ranges), *cells, check["verdict"]))
     return [table(rows), f"The errors below are those of the worst check. Probes and pictures are for {middle}."]

@@ -5,14 +5,30 @@ from itertools import zip_longest
 from typing import Any
 
 
+class Table(str):
+    """Aligned text that keeps its `rows`, so that the page can lay the same table out in its own way."""
+
+    rows: Sequence[Sequence[str]]
+
+
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
     """Rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    return "\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    text = Table("\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
+    text.rows = rows
+    return text
 
 
 def figures(heading: str, entries: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str], style: str) -> str:
-    """A table with a row per entry, less the rows and columns that have no figure."""
+    """`figure_rows` as a table, or nothing if there is no figure."""
+    rows = figure_rows(heading, entries, labels, style)
+    return table(rows) if rows[1:] else ""
+
+
+def figure_rows(
+    heading: str, entries: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str], style: str
+) -> list[tuple[str, ...]]:
+    """The columns' names and a row per entry, less the rows and columns that have no figure."""
 
     def cell(value: float | None) -> str:
         return "-" if value is None else format(value, "," if isinstance(value, int) else style)
@@ -23,4 +39,4 @@ def figures(heading: str, entries: Mapping[str, Mapping[str, Any]], labels: Mapp
         for name, entry in entries.items()
         if any(entry.get(key) is not None for key in keys)
     ]
-    return table([(heading, *(labels[key] for key in keys)), *rows]) if rows else ""
+    return [(heading, *(labels[key] for key in keys)), *rows]

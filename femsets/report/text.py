@@ -8,10 +8,11 @@ import numpy as np
 
 from femsets.case import Case, format_values
 from femsets.mesh import Mesh
+from femsets.notebook import as_html
 from femsets.physics import AXES, Problem
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
-from femsets.report.tables import figures, table
-from femsets.validation import deciding_groups
+from femsets.report.judgement import judged
+from femsets.report.tables import figure_rows, figures, table
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
@@ -23,11 +24,13 @@ _STOPS = {
 }
 _ERRORS = {
     "relative_to_spread": "over the spread",
+    "estimated": "estimated",
     "network_vs_fem": "network vs FEM",
     "network_vs_exact": "network vs exact",
     "fem_vs_exact": "FEM vs exact",
 }
 _PROBES = {"network": "network", "fem": "FEM", "expected": "expected"}
+_INFERRED = {"value": "value", "standard_error": "standard error"}
 
 
 def describe_notes(mesh: Mesh) -> str:
@@ -55,7 +58,7 @@ def describe_mesh(mesh: Mesh) -> str:
 
 def describe_case(case: Case) -> str:
     """A valid case: its mesh, its fields, and the condition that each boundary gets."""
-    heading = f"{case.title}\n{_extent(case.problem)}\nFields: {', '.join(case.physics.fields)}"
+    heading = f"{case.title}\n{describe_extent(case.problem)}\nFields: {', '.join(case.physics.fields)}"
     parts = [
         heading,
         describe_notes(case.mesh),
@@ -67,54 +70,70 @@ def describe_case(case: Case) -> str:
 
 
 def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
-    """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux and the verdict."""
+    """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux, the verdict and advice."""
     parts = [
-        f"{summary['title']}\n{_extent(problem)}",
-        _solvers(summary["network"], summary["fem"]),
+        f"{summary['title']}\n{describe_extent(problem)}",
+        describe_solvers(summary["network"], summary["fem"]),
         *describe_inference(problem, summary),
         *describe_checks(problem, summary),
-        figures("relative error", summary["errors"], _ERRORS, ".2e"),
+        describe_errors(summary),
+        _about_the_estimate(problem, summary),
         figures("probe", summary["probes"], _PROBES, ".6g"),
     ]
     if unmentioned := _left_at_zero_flux(problem):
         parts.append(f"Boundaries left at zero flux: {', '.join(unmentioned)}")
     parts.append(f"Verdict: {verdict_sentence(problem, summary)}")
+    parts.append("\n".join(f"  - {sentence}" for sentence in summary.get("advice", ())))
     return "\n\n".join(filter(None, parts))
 
 
 def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
     """The verdict, and the figure or the cause behind it."""
-    if "checks" not in summary or summary["fem"] is None:
-        return _judged(problem, summary)
+    if "checks" not in summary:
+        return judged(problem, summary)
     checks = summary["checks"]
-    worst = checks[summary["worst"]]
-    at = format_values(worst["parameters"])
-    return f"{_judged(problem, {**summary, **worst})} That is at {at}, the worst of {len(checks)} checks."
+    worst, estimated = checks[summary["worst"]], sum(_has_estimate(check) for check in checks)
+    sentence = judged(problem, {**summary, **worst})
+    count = len(checks) if summary["fem"] or summary["verdict"] == "fail" else estimated
+    if not count:
+        return sentence
+    rest = f" The other {len(checks) - count} gave no estimate." * (count < len(checks))
+    return f"{sentence} That is at {format_values(worst['parameters'])}, the worst of {count} checks.{rest}"
 
 
-def _judged(problem: Problem, summary: Mapping[str, Any]) -> str:
-    verdict, tolerance = summary["verdict"], f"{100 * summary['tolerance']:g}%"
-    if verdict == "unverified":
-        if summary["network"] is None:
-            return "unverified. Only FEM was run, so there is no network to judge."
-        if summary["fem"] is None:
-            return "unverified. There is no FEM reference to judge the network by."
-    deciding = deciding_groups(problem)
-    errors = np.array([summary["errors"][group]["relative_to_spread"] for group in deciding], dtype=float)
-    worst = int(errors.argmax())
-    if verdict == "fail" and errors[worst] <= summary["tolerance"]:
-        return "fail. A field derived from the network is not a finite number."
-    if not np.isfinite(errors[worst]):
-        return f"{verdict}. The error in {deciding[worst]} is not a finite number."
-    measured = f"{verdict}. The error in {deciding[worst]} is {100 * errors[worst]:.3g}% of its spread"
-    if verdict == "unverified" and summary["fem"].get("degree") == 1:
-        return f"{measured}, against linear elements whose own error is unknown. For a verdict, use a coarser mesh."
-    if verdict == "unverified":
-        return f"{measured}, but FEM's own error leaves open whether it is within {tolerance}. Refine the mesh."
-    return f"{measured}, {'within' if verdict == 'pass' else 'outside'} the tolerance of {tolerance}."
+def result_html(problem: Problem, summary: Mapping[str, Any]) -> str:
+    """A run for a notebook: the verdict, the advice, the errors and the probes."""
+    return as_html(
+        summary["title"],
+        describe_extent(problem),
+        f"Verdict: {verdict_sentence(problem, summary)}",
+        *summary.get("advice", ()),
+        figure_rows("relative error", summary["errors"], _ERRORS, ".2e"),
+        figure_rows("probe", summary["probes"], _PROBES, ".6g"),
+        figure_rows("inferred", summary.get("inferred", {}), _INFERRED, ".6g"),
+    )
 
 
-def _extent(problem: Problem) -> str:
+def _has_estimate(check: Mapping[str, Any]) -> bool:
+    return any(errors.get("estimated") is not None for errors in check["errors"].values())
+
+
+def _about_the_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
+    if summary["network"] is None:
+        return ""
+    if problem.end:
+        return "The network's error is not estimated from its residual in a time-dependent case, where errors build up."
+    if _has_estimate(summary):
+        return "'estimated' is the error over the spread as the network's own residual gives it, with no reference."
+    return "This run has no estimate of the network's error from its residual."
+
+
+def describe_errors(summary: Mapping[str, Any]) -> str:
+    """A table of every error that the run has."""
+    return figures("relative error", summary["errors"], _ERRORS, ".2e")
+
+
+def describe_extent(problem: Problem) -> str:
     return _mesh_line(problem.mesh) + (f", from t = 0 to {problem.end:g}" if problem.end else "")
 
 
@@ -144,11 +163,12 @@ def _left_at_zero_flux(problem: Problem) -> list[str]:
     return names
 
 
-def _solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -> str:
+def describe_solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -> str:
     rows = []
     if network:
         work = f"{network['model']}, {network['parameters']:,} parameters, {network['steps']:,} steps"
-        rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}"))
+        error = "" if network.get("estimated_error") is None else f", estimated error {network['estimated_error']:.1e}"
+        rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}{error}"))
     if fem:
         error = "" if fem["estimated_error"] is None else f", estimated error {fem['estimated_error']:.1e}"
         if fem.get("degree") == 1:

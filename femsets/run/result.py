@@ -16,13 +16,16 @@ from femsets.case import Case
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
+from femsets.notebook import show_image, shows_images
 from femsets.physics import AXES, Field
 from femsets.report import (
     animate,
     describe_result,
     draw,
     draw_space_time,
+    result_html,
     titled,
+    verdict_sentence,
     write_original_vtu,
     write_series,
     write_vtu,
@@ -93,14 +96,19 @@ class Result:
         return self._sample(self._fem, points, values)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> bool:
-        """Show the solutions and the error in a window, or write them to the image file `path`.
+        """Show the solutions and the error in a notebook or a window, or write them to the image file `path`.
 
         Returns False, after a warning that gives the cause, where that is impossible.
         """
         with TemporaryDirectory() as temporary:
             solution = Path(temporary, run_folder.SOLUTION)
             self._write_vtu(solution)
-            return draw(solution, self.case.problem, self.summary, None if path is None else Path(path))
+            if path is not None or not shows_images():
+                return draw(solution, self.case.problem, self.summary, None if path is None else Path(path))
+            image = Path(temporary, run_folder.PICTURE)
+            if drawn := draw(solution, self.case.problem, self.summary, image):
+                show_image(image)
+            return drawn
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a run's folder. An earlier run there is replaced, and other files beside it are kept."""
@@ -131,7 +139,10 @@ class Result:
         return describe_result(self.case.problem, self.summary)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.case.title!r}: {self.verdict}>"
+        return f"<Result of {self.case.title!r}: {verdict_sentence(self.case.problem, self.summary)}>"
+
+    def _repr_html_(self) -> str:
+        return result_html(self.case.problem, self.summary)
 
     @property
     def _solutions(self) -> dict[str, Field | None]:

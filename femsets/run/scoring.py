@@ -9,10 +9,11 @@ from femsets.case import Case, format_values
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.physics import Field, Problem
+from femsets.report import Evidence, advise, guiding_error
 from femsets.run.ranges import checked_values, worst_check
 from femsets.run.reference import Facts, try_fem
 from femsets.run.result import Result
-from femsets.validation import Comparison, Estimate, compare, estimate, misfits, probe_values, verdict
+from femsets.validation import Comparison, Estimate, compare, estimate, locate_error, misfits, probe_values, verdict
 
 if TYPE_CHECKING:
     from femsets.training import NetworkField
@@ -78,7 +79,9 @@ def scored(
         summary["ranges"] = {name: list(ends) for name, ends in problem.ranges.items()}
     if len(checks) > 1:
         summary |= {"checks": [check.facts for check in checks], "worst": worst}
-    summary["advice"] = []
+    if explained:
+        evidence = None if network is None else _evidence(case, summary, checks[worst], network, history)
+        summary["advice"] = advise(case, summary, evidence)
     estimates = checks[0].estimate.cell_errors if checks[0].estimate else {}
     return Result(case, summary, checks[0].comparison.cell_errors, estimates, history, network, fem)
 
@@ -104,6 +107,18 @@ def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
         message = f"The network's error could not be estimated ({type(error).__name__}: {error})."
         warnings.warn(f"{message} The other results are not affected.", FemsetsWarning, stacklevel=2)
         return None
+
+
+def _evidence(
+    case: Case, summary: Facts, check: _Check, network: "NetworkField", history: list[dict[str, float]]
+) -> Evidence:
+    from femsets.training.corners import singular_points  # Loads torch, which FEM alone does not need.
+
+    group, error, estimated = guiding_error(case, summary)
+    source, location = check.estimate if estimated else check.comparison, None
+    if source and error > case.tolerance:
+        location = locate_error(case.problem, source.cell_errors[group], singular_points(case.problem))
+    return Evidence(location, check.comparison.in_time.get(group), history, network.shape.width)
 
 
 def _warn_of_misfits(data: Facts) -> None:

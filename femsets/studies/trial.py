@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from femsets.case import Case, Table, build_case
-from femsets.errors import FemsetsWarning, InputError
-from femsets.fem import FemField
+from femsets.errors import FemsetsWarning, InputError, SolverError
+from femsets.fem import FemField, TooLarge
+from femsets.fem.capacity import fitting
+from femsets.fem.space import Space
 from femsets.mesh import Mesh
 from femsets.run import follows_network, run_fem, run_network, scored, try_fem
 from femsets.studies.store import atomically, code_digest, digest, mesh_digest, stored_record, write_record
@@ -104,6 +106,8 @@ def _store_reference(job: Job, field: FemField, facts: Mapping[str, Any]) -> Non
 
 def train_and_score(job: Job) -> None:
     case = job.case()
+    if job.follows and job.reference and measure_of(case) == "network_vs_fem":
+        _require_room(case)
     network, facts, history = run_network(case, progress=False)
     if job.follows and job.reference:
         fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
@@ -116,6 +120,14 @@ def train_and_score(job: Job) -> None:
         network.save(partial)
     costs = {"cores": job.threads, "memory": _peak_memory()}
     write_record(job.weights, {**result.summary, **costs, "case": job.document, "history": history})
+
+
+def _require_room(case: Case) -> None:
+    """Fails a trial before its training if the reference that would score it afterwards cannot fit."""
+    try:
+        fitting(Space(case.problem))
+    except TooLarge as error:
+        raise SolverError(f"There is no FEM reference. {error}") from None
 
 
 def save_run(job: Job, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 from femsets.validation.comparison import Comparison, compare
 from femsets.validation.estimate import Estimate, estimate
+from femsets.validation.location import Location, locate_error
 from femsets.validation.probes import probe_values, sample
 from femsets.validation.scattered import misfits
 from femsets.validation.verdict import deciding_groups, verdict
@@ -9,9 +10,11 @@ from femsets.validation.verdict import deciding_groups, verdict
 __all__ = [
     "Comparison",
     "Estimate",
+    "Location",
     "compare",
     "deciding_groups",
     "estimate",
+    "locate_error",
     "misfits",
     "probe_values",
     "sample",

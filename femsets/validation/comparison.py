@@ -30,23 +30,28 @@ class Comparison:
     """Errors by group and by component, None where one side is missing, and each group's errors (nc,) per cell.
 
     `relative_to_spread` and `cell_errors` measure the network against FEM. `not_finite` names the sources ("network",
-    "fem", "exact") that gave NaN or infinity.
+    "fem", "exact") that gave NaN or infinity. `in_time` has for each group the rule's instants, and the share of the
+    squared difference between the network and FEM that falls to each.
     """
 
     errors: dict[str, dict[str, float | None]]
     cell_errors: dict[str, np.ndarray]
     not_finite: frozenset[str] = frozenset()
+    in_time: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
 @dataclass
 class _Integrals:
     """Sums over the quadrature points seen so far."""
 
+    instants: int
     cell_measures: list[np.ndarray] = field(default_factory=list)
     # Per chunk, a field's weight, mean, variance and mean squared rounding scale. Pooling variances loses no digits.
     moments: dict[Key, list[tuple[float, float, float, float]]] = field(default_factory=dict)
     # ∫ (first − second)² per cell, by (first source, second source, field name).
     differences: dict[tuple[str, str, str], list[np.ndarray]] = field(default_factory=dict)
+    # Each field's ∫ (network − FEM)², by instant.
+    by_instant: dict[str, np.ndarray] = field(default_factory=dict)
 
     def add(self, weights: np.ndarray, columns: Mapping[Key, np.ndarray], scales: Mapping[str, np.ndarray]) -> None:
         """Take in weights (cells, q), and each field's values and rounding scale (cells·q,)."""
@@ -61,6 +66,9 @@ class _Integrals:
                 if first == source and (second, name) in columns:
                     squares = (column - columns[second, name]).reshape(weights.shape) ** 2
                     self.differences.setdefault((first, second, name), []).append((weights * squares).sum(axis=1))
+                    if second == "fem":
+                        totals = (weights * squares).reshape(-1, self.instants).sum(axis=0)
+                        self.by_instant[name] = self.by_instant.get(name, 0) + totals
 
     def denominators(self, source: str, names: Sequence[str]) -> tuple[float, float]:
         """The RMS and the spread of a group's fields together, each replaced where it is only rounding."""
@@ -88,9 +96,9 @@ def compare(
     solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
     exact, instants = exact or {}, len(_time_rule(problem)[0])
     means = {name: _means(problem, exact[name], instants) for name in problem.floating if name in exact}
-    integrals, not_finite = _Integrals(), set()
+    integrals, not_finite = _Integrals(instants), set()
     errors: dict[str, dict[str, float | None]] = {}
-    cell_errors = {}
+    cell_errors, in_time = {}, {}
     with np.errstate(all="ignore"):  # NaN is reported in the result
         for quadrature, times in _quadratures(problem) if solvers else ():
             columns, scales = _columns(problem, quadrature, times, solvers, exact)
@@ -119,10 +127,12 @@ def compare(
                         errors[name]["relative_to_spread"] = difference / spread
                 if decides:
                     cell_errors[group] = np.sqrt(squares[group] / measures) / spread
+                    totals = np.sum([integrals.by_instant[name] for name in known], axis=0)
+                    in_time[group] = _time_rule(problem)[0], totals / totals.sum()
         for source, solver in solvers.items():
             for name, error in truth_errors(problem, solver, truth).items() if truth else ():
                 errors[name][f"{source}_vs_exact"] = error
-    return Comparison(errors, cell_errors, frozenset(not_finite))
+    return Comparison(errors, cell_errors, frozenset(not_finite), in_time)
 
 
 def _means(problem: Problem, expression: Expr, instants: int) -> np.ndarray:

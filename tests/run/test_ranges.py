@@ -41,7 +41,7 @@ def test_the_middle_random_values_and_corners_are_checked_and_the_worst_decides(
     assert summary["errors"]["temperature"]["relative_to_spread"] == max(errors) == errors[summary["worst"]]
     assert summary["probes"]["share"]["fem"] == pytest.approx(1)
     assert "Probes and pictures are for k = 2, q = 4" in str(result)
-    assert str(result).endswith("the worst of 11 checks.")
+    assert "the worst of 11 checks.\n" in str(result)
 
 
 def test_a_check_without_a_reference_outranks_a_pass(result):

@@ -57,4 +57,4 @@ def test_an_exact_solution_that_is_not_finite_leaves_the_verdict_alone(plate_fil
 def test_an_unverified_verdict_gives_the_measured_error(both_result):
     error = both_result.summary["errors"]["u"]["relative_to_spread"]
     unsure = replace(both_result, summary={**both_result.summary, "verdict": "unverified"})
-    assert f"unverified. The error in u is {100 * error:.3g}% of its spread, but" in str(unsure)
+    assert f"unverified. The network and FEM differ in u by {100 * error:.3g}% of its spread, but" in str(unsure)
