@@ -12,6 +12,7 @@ from femsets.physics import Problem
 _LEAST_SHARE = 0.5  # of the squared error
 _LEAST_CONCENTRATION = 1.6  # a part's share of the squared error over its share of the domain
 _WIDEST = 0.25  # the share of the domain that can count as near a boundary or a point
+_NEAR = 0.03  # of the extent: near a corner, however small the cells are there
 _MOST_SURFACES = 6  # Distances are measured from so many: those with the most error in the cells that touch them.
 _HANDICAP = {"region": 0.0, "interface": 0.02, "boundary": 0.03, "point": 0.08}
 """Taken off a part's score, so that of two that fit about as well the one with the plainer name is chosen."""
@@ -66,7 +67,7 @@ def locate_error(problem: Problem, cell_errors: np.ndarray, corners: np.ndarray)
         tuple(peak.tolist()),
         tuple(name for name, cells in mesh.regions.items() if len(cells) < len(mesh.cells) and worst in cells),
         tuple(name for name, facets in mesh.boundaries.items() if np.isin(mesh.facets[facets], vertices).any()),
-        bool((np.linalg.norm(corners - peak, axis=1) < 1.5 * mesh.sizes[worst]).any()),
+        bool((np.linalg.norm(corners - peak, axis=1) < max(1.5 * mesh.sizes[worst], _NEAR * mesh.extent)).any()),
     )
 
 

@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import femsets
+from femsets.report import verdict_sentence
 from femsets.run import run_fem, scored
 
+CASES = Path(__file__).parents[2] / "cases"
 PLATE = """
 mesh = { box = [[0, 0], [2, 1]], cells = [20, 10] }
 physics = { kind = "poisson" }
@@ -99,7 +101,7 @@ def test_a_failed_verdict_says_where_the_error_sits(load, monkeypatch, error, wo
 
 def test_a_singular_corner_is_named(monkeypatch):
     monkeypatch.setattr("femsets.run.scoring.estimate", lambda *_: None)
-    case = femsets.load_case(Path(__file__).parents[2] / "cases" / "l-shape.toml")
+    case = femsets.load_case(CASES / "l-shape.toml")
     assert "singular corner" in str(score(case, lambda x, y, **_: np.exp(-8 * np.hypot(x, y))))
     assert "singular" not in str(score(case, lambda x, y, **_: np.exp(-8 * np.hypot(x + 0.5, y - 0.5))))
 
@@ -163,6 +165,24 @@ def test_the_references_own_error_limits_the_verdict(load, size, fem, verdict, w
 
 def test_a_pass_tells_of_an_exact_solution_that_disagrees(load):
     assert "relative L2 error in u is 50%" in repr(score(load(ROD, {"exact.u": "2 * x"}), offset(0)))
+
+
+@pytest.mark.parametrize(
+    ("verdict", "own", "words"),
+    [
+        ("unverified", 0.07, "differ in pressure by 2% of its spread, but FEM's own error of about 7% leaves open"),
+        ("pass", 0.01, "FEM took the unknown conditions from the network, so those are not checked."),
+    ],
+)
+def test_agreement_with_a_reference_that_follows_the_network_is_not_oversold(verdict, own, words):
+    problem = femsets.load_case(CASES / "paper" / "navier-stokes.toml").problem
+    errors = {
+        "velocity": {"relative_to_spread": 0.01, "network_vs_exact": None},
+        "pressure": {"relative_to_spread": 0.02, "network_vs_exact": 0.08},
+    }
+    summary = {"verdict": verdict, "tolerance": 0.05, "network": {}, "fem": {"estimated_error": own}, "errors": errors}
+    assert words in verdict_sentence(problem, summary)
+    assert "Against [exact], its relative L2 error in pressure is 8%." in verdict_sentence(problem, summary)
 
 
 @pytest.mark.parametrize("own", [0.07, None])
