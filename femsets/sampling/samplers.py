@@ -72,7 +72,7 @@ def _latin_hypercube(mesh: Mesh, cells: np.ndarray, count: int, rng: Generator) 
         corners = np.vstack([corners, mesh.midpoints[cells].reshape(-1, mesh.dim)])
     low, extent = corners.min(0), np.ptp(corners, axis=0)
     total = round(count * extent.prod() / mesh.measures[cells].sum())
-    unit = qmc.LatinHypercube(mesh.dim + 1, seed=rng).random(total)
+    unit = qmc.LatinHypercube(mesh.dim + 1, rng=rng).random(total)
     sites = mesh.locate(low + extent * unit[:, 1:])
     inside = np.flatnonzero(np.isin(sites.cells, cells))
     if not len(inside):

@@ -43,6 +43,7 @@ def vtk_cell(code):
     return pyvista.UnstructuredGrid(np.r_[len(points), : len(points)], [code], bent(points))
 
 
+@pytest.mark.skipif(pyvista.vtk_version_info < (9, 7), reason="An older writer can abort the process.")
 @pytest.mark.parametrize("code", [24, 25, 26, 27, 28, 29, 32])
 def test_exodus_as_its_own_library_writes_it(tmp_path, code):
     writer = vtkIOSSWriter()
