@@ -1,0 +1,169 @@
+// What the reader has chosen, and the controls and gestures that change it. Every panel follows the one state.
+
+const byId = (id) => document.getElementById(id);
+const ERROR_KINDS = ["measured", "estimated"].filter((kind) => scene.groups.some(({ errors }) => errors[kind]));
+const home = () => ({ yaw: -1, pitch: 0.5, zoom: 1, pan: [0, 0] });
+const state = { camera: home(), shape: null, rasters: new Map(), moving: false, side: 1 };
+const panels = Array.from(document.querySelectorAll("canvas[data-kind]"), (canvas) => (
+  { canvas, context: canvas.getContext("2d"), kind: canvas.dataset.kind }));
+
+function readControls() {
+  const field = scene.fields[byId("field").value], group = scene.groups[field.group];
+  const frame = Number(byId("time")?.value ?? 0), kind = byId("kind")?.value ?? ERROR_KINDS[0];
+  const values = {};
+  for (const solver in field.values) values[solver] = nodeValues(field.values[solver], frame);
+  Object.assign(state, { field, group, frame, kind, values, errors: group.errors[kind] });
+  Object.assign(state, { edges: byId("edges")?.checked, boundaries: byId("boundaries")?.checked });
+  state.ranked = scene.dim > 1 && kind === ERROR_KINDS[0] && group.worst.length > 0;
+  if (scene.dim === 1 || state.shape) return;
+  const axis = AXES.indexOf(byId("axis")?.value);
+  // Just short of the ends, and off the middle, where a plane of nodes is likely.
+  const at = halves[axis] * (0.9987 * byId("position")?.value + 1e-4);
+  state.shape = triangles(axis < 0 ? null : { axis, at, side: state.side });
+  state.rasters.clear();
+}
+
+function writeCaptions() {
+  const { field, group, kind, errors, shape } = state;
+  const say = (id, text) => byId(id) && (byId(id).textContent = text);
+  const number = (value) => written(value, field.high - field.low, 3);
+  const time = scene.times && `t = ${written(scene.times[state.frame], scene.times.at(-1), 4)}`;
+  const cut = shape?.cut && `${AXES[shape.cut.axis]} = ${coordinate(shape.cut.at, shape.cut.axis)}`;
+  const gaps = (values) => (values.some(Number.isNaN) ? `, not a number where ${shape ? "hatched" : "missing"}` : "");
+  for (const solver in field.values) {
+    const where = `${time ? ` at ${time}` : ""}${cut ? `, cut at ${cut}` : ""}`;
+    say(`${solver}-shows`, field.name + where + gaps(state.values[solver]));
+  }
+  say("time-shown", time);
+  say("cut-shown", cut || "");
+  say("error-name", kind === "estimated" ? "Estimated error" : "Error");
+  say("error-shows", errors ? group.name + (time ? ", over all times" : "") + gaps(errors) : `none for ${group.name}`);
+  const clipped = field.low > field.least || field.high < field.most;
+  say("scale-note", [
+    `The values run from ${number(field.least)} to ${number(field.most)}${time ? " over all times" : ""}.`,
+    clipped ? `The scale covers ${number(field.low)} to ${number(field.high)} only, so that a narrow peak, as at a ` +
+      "singular corner, does not hide the rest." : "",
+    errors && !group.decides ? "This field is derived, and its error does not decide the verdict." : "",
+    state.ranked ? "Dots mark the worst cells, by rank." : "",
+  ].join(" "));
+  for (const id of ["position", "flip"]) if (byId(id)) byId(id).disabled = !cut;
+}
+
+function draw() {
+  readControls();
+  writeCaptions();
+  for (const panel of panels) drawPanel(panel, state);
+  for (const canvas of document.querySelectorAll("canvas[data-scale]")) {
+    if (canvas.dataset.scale === "error") drawScale(canvas, errorScale(state.group), scene.tolerance);
+    else drawScale(canvas, linearScale(state.field));
+  }
+  document.body.setAttribute("aria-busy", state.moving);
+}
+
+let frameRequest = 0, rest = 0;
+
+/** Draws coarsely at once, and finely when the changes pause. */
+function redraw() {
+  state.moving = true;
+  document.body.setAttribute("aria-busy", true);
+  cancelAnimationFrame(frameRequest);
+  clearTimeout(rest);
+  frameRequest = requestAnimationFrame(() => {
+    draw();
+    rest = setTimeout(() => {
+      state.moving = false;
+      draw();
+    }, 150);
+  });
+}
+
+function look(change) {
+  Object.assign(state.camera, change);
+  state.rasters.clear();
+  redraw();
+}
+
+const zoomBy = (factor) => look({ zoom: clamp(state.camera.zoom * factor, 0.5, 2000) });
+
+/** A drag of (dx, dy) CSS pixels turns a 3D part, and shifts a 2D one or with `shift` either. */
+function drag(panel, dx, dy, shift) {
+  const { yaw, pitch, pan } = state.camera;
+  if (scene.dim === 2 || shift) look({ pan: [pan[0] + dx / panel.scale, pan[1] + dy / panel.scale] });
+  else look({ yaw: yaw - dx / 120, pitch: clamp(pitch + dy / 120, -Math.PI / 2, Math.PI / 2) });
+}
+
+function showTip(panel, event) {
+  const tip = byId("tip"), found = panel.under(event.offsetX, event.offsetY);
+  tip.hidden = !found;
+  if (!found) return;
+  const cell = (tag, text) => Object.assign(document.createElement(tag), { textContent: text });
+  tip.replaceChildren(...readings(found, state).flatMap(([name, text]) => [cell("dt", name), cell("dd", text)]));
+  tip.style.left = `${Math.max(0, Math.min(event.clientX + 16, innerWidth - tip.offsetWidth - 20))}px`;
+  const below = event.clientY + 16, above = event.clientY - 16 - tip.offsetHeight;
+  tip.style.top = `${below + tip.offsetHeight > innerHeight ? above : below}px`;
+}
+
+function listen(panel) {
+  const on = (name, handler) => panel.canvas.addEventListener(name, handler, { passive: false });
+  let last = null;
+  on("pointermove", (event) => {
+    if (!last) return showTip(panel, event);
+    byId("tip").hidden = true;
+    drag(panel, event.clientX - last.clientX, event.clientY - last.clientY, event.shiftKey);
+    last = event;
+  });
+  on("pointerleave", () => (byId("tip").hidden = true));
+  if (scene.dim === 1) return;
+  on("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    last = event;
+    panel.canvas.setPointerCapture(event.pointerId);
+  });
+  on("lostpointercapture", () => (last = null));
+  on("wheel", (event) => {
+    // Until a picture is clicked, the wheel scrolls the page past it.
+    if (!event.ctrlKey && document.activeElement !== panel.canvas) return;
+    event.preventDefault();
+    const before = state.camera.zoom, { clientWidth, clientHeight } = panel.canvas;
+    zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2);
+    // What is under the pointer stays there.
+    const shrink = before / state.camera.zoom;
+    const offsets = [event.offsetX - clientWidth / 2, event.offsetY - clientHeight / 2];
+    look({ pan: state.camera.pan.map((shift, k) => shift + (offsets[k] * (shrink - 1)) / panel.scale) });
+    panel.scale /= shrink;
+  });
+  on("keydown", (event) => {
+    const step = { ArrowLeft: [-20, 0], ArrowRight: [20, 0], ArrowUp: [0, -20], ArrowDown: [0, 20] }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    drag(panel, ...step, event.shiftKey);
+  });
+}
+
+function recut(side) {
+  Object.assign(state, { side, shape: null });
+  redraw();
+}
+
+function start() {
+  const when = (id, name, handler) => byId(id)?.addEventListener(name, handler);
+  scene.fields.forEach(({ name }, number) => byId("field").add(new Option(name, number)));
+  for (const id of ["field", "time", "kind", "edges", "boundaries"]) when(id, "input", redraw);
+  // A new cut takes away the half that is nearer to the eye.
+  when("axis", "input", () => recut(Math.sign(viewAxes(state.camera)[2][AXES.indexOf(byId("axis").value)]) || 1));
+  when("position", "input", () => recut(state.side));
+  when("flip", "click", () => recut(-state.side));
+  when("closer", "click", () => zoomBy(1.5));
+  when("further", "click", () => zoomBy(1 / 1.5));
+  when("home", "click", () => look(home()));
+  panels.forEach(listen);
+
+  const aspect = scene.dim === 2 ? clamp(halves[0] / halves[1], 0.8, 7) : { 1: 1.4, 3: 1.05 }[scene.dim];
+  document.body.style.setProperty("--aspect", aspect);
+  document.body.classList.toggle("slender", aspect > 2.8);
+  document.body.classList.add("scripted");
+  addEventListener("resize", () => look({}));
+  draw();
+}
+
+start();

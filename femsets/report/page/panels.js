@@ -1,0 +1,100 @@
+// A panel is a canvas that shows one `kind` of thing: "mesh", "network", "fem" or "error".
+
+const rgb = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
+const GROUP_COLOURS = [...scene.regions, ...scene.boundaries].flatMap(({ colour }) => rgb(colour));
+const level = (share) => Math.round(255 * clamp(share, 0, 1));
+
+/** Draws a panel, and keeps in `panel.under` the function that tells what lies under a pointer. */
+function drawPanel(panel, state) {
+  const { canvas, context } = panel;
+  // More pixels than the screen has smooth the edges, and keep a print sharp.
+  const ratio = state.moving ? 1 : 2;
+  canvas.width = Math.max(1, Math.round(ratio * canvas.clientWidth));
+  canvas.height = Math.max(1, Math.round(ratio * canvas.clientHeight));
+  context.scale(ratio, ratio);
+  panel.under = scene.dim === 1 ? drawChart(panel, state) : drawPicture(panel, state, ratio);
+}
+
+function drawPicture(panel, state, ratio) {
+  const { canvas: { width, height }, context, kind } = panel;
+  const key = `${width} ${height}`;
+  if (!state.rasters.has(key)) state.rasters.set(key, rasterise(state.shape, state.camera, width, height));
+  const raster = state.rasters.get(key), { triangle, shape: { element, group, cut } } = raster;
+  const pixelAt = (x, y) => (x >= 0 && x < width && y >= 0 ? Math.floor(y) * width + Math.floor(x) : -1);
+  const place = (point) => {
+    const [x, y, near] = raster.project(...point);
+    const covered = raster.nearness[pixelAt(x, y)] > near + 0.03 * raster.project.scale;
+    return [x / ratio, y / ratio, covered || (cut && cut.side * (point[cut.axis] - cut.at) > 0)];
+  };
+  panel.scale = raster.project.scale / ratio;
+
+  if (kind === "mesh") {
+    const pick = (pixel) => {
+      const i = triangle[pixel];
+      const onBoundary = state.boundaries && scene.boundaries[group[i]];
+      return onBoundary ? scene.regions.length + group[i] : scene.elementRegions[element[i]];
+    };
+    paint(context, raster, GROUP_COLOURS, pick, state.edges);
+    if (scene.dim === 2) markBoundaries(context, place);
+    markMeasurements(context, place);
+  } else if (kind === "error") {
+    const { share, colours } = errorScale(state.group);
+    const levels = state.errors?.map((error) => level(share(error))) ?? [];
+    paint(context, raster, colours, (pixel) => levels[element[triangle[pixel]]], state.edges);
+    if (state.ranked) markWorst(context, place, state.group);
+  } else {
+    const { share, colours } = linearScale(state.field), at = interpolator(raster, state.values[kind].map(share));
+    paint(context, raster, colours, (pixel) => level(at(pixel)), state.edges);
+  }
+  if (scene.dim === 3) markAxes(context, state.camera);
+
+  return (x, y) => {
+    const pixel = pixelAt(ratio * x, ratio * y), i = triangle[pixel];
+    if (!(i >= 0)) return null;
+    return { element: element[i], group: group[i], value: (values) => interpolator(raster, values)(pixel) };
+  };
+}
+
+/** A colour bar under a panel, with a mark at the `tolerance` if there is one. */
+function drawScale(canvas, { share, ticks, colours }, tolerance) {
+  const context = canvas.getContext("2d"), left = 24, width = canvas.clientWidth - 2 * left;
+  canvas.width = 2 * canvas.clientWidth;
+  canvas.height = 2 * canvas.clientHeight;
+  context.scale(2, 2);
+  for (let k = 0; k < 256; k++) {
+    context.fillStyle = `rgb(${colours.subarray(3 * k, 3 * k + 3).join()})`;
+    context.fillRect(left + (width * k) / 256, 18, width / 256 + 0.5, 11);
+  }
+  let taken = -Infinity;
+  context.font = FONT;
+  for (const [at, text] of [...ticks].sort((a, b) => a[0] - b[0])) {
+    const x = left + width * at, half = context.measureText(text).width / 2 + 3;
+    stroke(context, [[[x, 29], [x, 33]]], "#5b6675", 1);
+    if (x - half < taken) continue;
+    label(context, text, x, 42, "center", "#5b6675");
+    taken = x + half;
+  }
+  if (!tolerance) return;
+  const x = left + width * share(tolerance), mark = [[[x, 15], [x, 31]]];
+  stroke(context, mark, "#fff", 4);
+  stroke(context, mark, INK, 2);
+  label(context, `tolerance ${percent(tolerance)}`, clamp(x, 50, width), 7, "center");
+}
+
+/** The rows of the tooltip for what lies under the pointer. */
+function readings({ element, group, value }, state) {
+  const point = AXES.slice(0, scene.dim).map((_, axis) =>
+    coordinate(value(scene.points.filter((_, k) => k % scene.dim === axis)), axis));
+  const reading = (values) => values && written(value(values), state.field.high - state.field.low, 4);
+  return [
+    ["at", `(${point.join(", ")})`],
+    ["cell", scene.elementNumbers?.[element]],
+    ["region", scene.regions[scene.elementRegions[element]].name],
+    ["boundary", scene.boundaries[group]?.name],
+    ["field", state.field.name],
+    ["network", reading(state.values.network)],
+    ["FEM", reading(state.values.fem)],
+    ["error", state.group.errors.measured && percent(state.group.errors.measured[element])],
+    ["estimated error", state.group.errors.estimated && percent(state.group.errors.estimated[element])],
+  ].filter(([, text]) => text !== undefined);
+}

@@ -1,0 +1,101 @@
+"""The page's sentences and tables. A table is a list of rows of text, the first its heading."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from femsets import __version__
+from femsets.case import Case, format_values
+from femsets.mesh import format_point
+from femsets.report.free import describe_checks, describe_freedom, describe_inference
+from femsets.report.page.legend import written
+from femsets.report.page.worst import WorstCell
+from femsets.report.text import describe_errors, describe_estimate, describe_extent, describe_solvers, verdict_sentence
+
+Rows = list[tuple[str, ...]]
+
+_LIBRARIES = ("numpy", "scipy", "scikit-fem", "torch")
+
+
+def words(case: Case, summary: Mapping[str, Any], worst: Mapping[str, Sequence[WorstCell]]) -> dict[str, Any]:
+    """What the template says, by the names it uses. The terminal's own tables come as they are, with their `rows`."""
+    problem, network = case.problem, summary["network"]
+    verdict, _, reason = verdict_sentence(problem, summary).partition(" ")
+    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
+    return {
+        "title": case.title,
+        "extent": describe_extent(problem),
+        "values": format_values(problem.parameters),
+        "outcome": summary["verdict"],
+        "verdict": verdict.capitalize(),
+        "reason": reason,
+        "advice": summary.get("advice", []),
+        "interrupted": bool(network) and network["stopped"] == "interrupted",
+        "notes": case.mesh.notes,
+        "cells": len(case.mesh.cells),
+        "model": _model(case),
+        "errors": describe_errors(summary),
+        "estimate": describe_estimate(problem, summary),
+        "probes": _probes(case, summary["probes"]),
+        "inference": list(filter(None, describe_inference(problem, summary))),
+        "checks": describe_checks(problem, summary),
+        "worst": {group: _worst(cells) for group, cells in worst.items()},
+        "work": describe_solvers(network, summary["fem"]),
+        "versions": f"femsets {__version__}, with {', '.join(versions)}",
+    }
+
+
+def _model(case: Case) -> Rows:
+    """The rest of the problem's statement. Of a file's path only the name is given, as the page is passed on."""
+    document = case.document
+    mesh = {
+        key: PureWindowsPath(item).name if key == "file" else item for key, item in document.get("mesh", {}).items()
+    }
+    tables = {
+        "physics": {"kind": document["physics"]["kind"]},
+        "mesh": {key: item for key, item in mesh.items() if item is not None},
+        **{f"equation {name}": table for name, table in document.get("equation", {}).items()},
+        "parameters": document.get("parameters"),
+        "initial": document.get("initial"),
+    }
+    # A solved case holds the inferred values in place of the guesses, so the parameters are given as they were written.
+    data = [tuple(row) for row in describe_freedom(case).rows if not row[0].startswith("parameter ")]
+    return [*((name, written(table)) for name, table in tables.items() if table), *data]
+
+
+def _probes(case: Case, values: Mapping[str, Mapping[str, float | None]]) -> Rows:
+    """Each probe and integral, and how far each solver is from the expected value, or failing that from FEM."""
+    places = {name: f"{probe.field} at {format_point(np.array(probe.at))}" for name, probe in case.probes.items()}
+    places |= {name: f"integral of {integral.of}" for name, integral in case.integrals.items()}
+    rows: Rows = [("name", "what", "expected", "FEM", "network", "FEM off by", "network off by")]
+    for name, found in values.items():
+        time = (case.probes.get(name) or case.integrals[name]).time
+        when = f", t = {case.problem.end if time is None else time:g}" if case.problem.end else ""
+        expected, fem, network = (found.get(key) for key in ("expected", "fem", "network"))
+        figures = ("-" if value is None else f"{value:.6g}" for value in (expected, fem, network))
+        gaps = _gap(fem, expected), _gap(network, fem, " from FEM") if expected is None else _gap(network, expected)
+        rows.append((name, places[name] + when, *figures, *gaps))
+    columns = [column for column in zip(*rows, strict=True) if set(column[1:]) - {"-"}]
+    return list(zip(*columns, strict=True))
+
+
+def _gap(value: float | None, reference: float | None, suffix: str = "") -> str:
+    """A difference as a percentage, or as it is where the reference is zero."""
+    if value is None or reference is None or not np.isfinite(value - reference):
+        return "-"
+    return (_percent((value - reference) / abs(reference), "+") if reference else f"{value:+.2g}") + suffix
+
+
+def _worst(cells: Sequence[WorstCell]) -> Rows:
+    return [("rank", "cell", "centre", "region", "error", "share")] + [
+        (str(rank), str(cell.number), format_point(cell.centre), cell.region, *map(_percent, (cell.error, cell.share)))
+        for rank, cell in enumerate(cells, 1)
+    ]
+
+
+def _percent(share: float, sign: str = "") -> str:
+    return f"{float(f'{100 * share:.3g}'):{sign}g}%" if np.isfinite(share) else "not a number"
