@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from femsets.case import Case, format_values
-from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.report.judgement import largest, percent
 from femsets.validation import Location
 
@@ -154,12 +153,9 @@ def _mesh(case: Case, location: Location | None) -> Iterator[str]:
 def _settings(case: Case) -> Iterator[str]:
     changed = [
         f"{table}.{key}"
-        for table, given, default in (
-            ("network", case.network, NetworkSettings()),
-            ("training", case.training, TrainingSettings()),
-        )
-        for key, value in given
-        if key not in _BUDGETS and value != getattr(default, key)
+        for table, given in (("network", case.network), ("training", case.training))
+        for key in given.model_dump(exclude_defaults=True)
+        if key not in _BUDGETS
     ]
     if changed:
         yield f"The case changes {', '.join(changed)}. If you have not yet, try the defaults, which suit most problems."
