@@ -125,5 +125,5 @@ def test_an_interruption_while_the_files_move_in_puts_the_earlier_run_back(run, 
     before = contents(run.parent)
     monkeypatch.setattr(shutil, "move", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        replace(fem_result, summary={}, cell_errors={"u": np.ones(12)}).save(run)
+        replace(fem_result, summary={**fem_result.summary, "title": "New"}, cell_errors={"u": np.ones(12)}).save(run)
     assert contents(run.parent) == before
