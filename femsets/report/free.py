@@ -8,7 +8,7 @@ import numpy as np
 from femsets.case import Case, format_values
 from femsets.physics import Problem
 from femsets.report.judgement import largest
-from femsets.report.tables import figures, table
+from femsets.report.tables import Table, figures, table
 
 _MISFITS = {
     "count": "values",
@@ -19,7 +19,7 @@ _MISFITS = {
 }
 
 
-def describe_freedom(case: Case) -> str:
+def describe_freedom(case: Case) -> Table:
     """A case's free parameters, its unknown initial values and its files of values, one line each."""
     problem = case.problem
     rows = [

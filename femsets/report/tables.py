@@ -11,7 +11,7 @@ class Table(str):
     rows: Sequence[Sequence[str]]
 
 
-def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
+def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> Table:
     """Rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     text = Table("\n".join(indent + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows))

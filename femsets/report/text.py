@@ -77,7 +77,7 @@ def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
         *describe_inference(problem, summary),
         *describe_checks(problem, summary),
         describe_errors(summary),
-        _about_the_estimate(problem, summary),
+        describe_estimate(problem, summary),
         figures("probe", summary["probes"], _PROBES, ".6g"),
     ]
     if unmentioned := _left_at_zero_flux(problem):
@@ -118,7 +118,8 @@ def _has_estimate(check: Mapping[str, Any]) -> bool:
     return any(errors.get("estimated") is not None for errors in check["errors"].values())
 
 
-def _about_the_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
+def describe_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
+    """What the estimated error is, or that there is none."""
     if summary["network"] is None:
         return ""
     if problem.end:

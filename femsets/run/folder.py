@@ -33,6 +33,7 @@ ESTIMATES = "estimated-cell-errors.npz"
 SOLUTION = "solution.vtu"
 ORIGINAL_CELLS = "original-cells.vtu"
 PICTURE = "solution.png"
+REPORT = "report.html"
 SERIES = "solution.pvd"
 _FRAMES_FOLDER = "series"
 FRAMES = tuple(f"{_FRAMES_FOLDER}/{number:02}.vtu" for number in range(41))
@@ -41,7 +42,7 @@ ANIMATION = "animation.gif"
 _IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
 _STATEMENT = (CASE, CASE_DATA, MESH)
 _ERRORS = (CELL_ERRORS, ESTIMATES)
-_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, *_IN_TIME)
+_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, REPORT, *_IN_TIME)
 
 
 def write_json(path: Path, data: object) -> None:

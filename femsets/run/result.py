@@ -30,6 +30,7 @@ from femsets.report import (
     write_series,
     write_vtu,
 )
+from femsets.report.page import write_page
 from femsets.run import folder as run_folder
 from femsets.run.ranges import chosen_values
 from femsets.run.reference import run_fem
@@ -126,6 +127,8 @@ class Result:
             if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
                 errors = self.original_cell_errors, self.original_estimated_cell_errors
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
+            findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history
+            write_page(stage / run_folder.REPORT, self.case, self.summary, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.end:

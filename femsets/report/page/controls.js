@@ -4,8 +4,9 @@ const byId = (id) => document.getElementById(id);
 const ERROR_KINDS = ["measured", "estimated"].filter((kind) => scene.groups.some(({ errors }) => errors[kind]));
 const home = () => ({ yaw: -1, pitch: 0.5, zoom: 1, pan: [0, 0] });
 const state = { camera: home(), shape: null, rasters: new Map(), moving: false, side: 1 };
+// The pixels are computed here, so the canvases are best kept in main memory.
 const panels = Array.from(document.querySelectorAll("canvas[data-kind]"), (canvas) => (
-  { canvas, context: canvas.getContext("2d"), kind: canvas.dataset.kind }));
+  { canvas, context: canvas.getContext("2d", { willReadFrequently: true }), kind: canvas.dataset.kind }));
 
 function readControls() {
   const field = scene.fields[byId("field").value], group = scene.groups[field.group];

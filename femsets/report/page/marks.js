@@ -19,7 +19,7 @@ function stroke(context, points, colour, lineWidth, dashes = []) {
   context.restore();
 }
 
-/** A disc, and any text beside it. One that lies inside or behind the part, or is cut away, is faint. */
+/** A disc, and any text beside it. One that lies inside or behind the part is faint. */
 function spot(context, [x, y, hidden], radius, fill, rim, text = "") {
   context.save();
   Object.assign(context, { globalAlpha: hidden ? 0.6 : 1, fillStyle: fill, strokeStyle: rim, lineWidth: 1.2 });

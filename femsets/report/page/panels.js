@@ -23,8 +23,8 @@ function drawPicture(panel, state, ratio) {
   const pixelAt = (x, y) => (x >= 0 && x < width && y >= 0 ? Math.floor(y) * width + Math.floor(x) : -1);
   const place = (point) => {
     const [x, y, near] = raster.project(...point);
-    const covered = raster.nearness[pixelAt(x, y)] > near + 0.03 * raster.project.scale;
-    return [x / ratio, y / ratio, covered || (cut && cut.side * (point[cut.axis] - cut.at) > 0)];
+    if (cut && cut.side * (point[cut.axis] - cut.at) > 0) return [NaN, NaN]; // A canvas draws nothing there.
+    return [x / ratio, y / ratio, raster.nearness[pixelAt(x, y)] > near + 0.03 * raster.project.scale];
   };
   panel.scale = raster.project.scale / ratio;
 
