@@ -13,7 +13,7 @@ import sympy
 from scipy import sparse
 from sympy import Expr
 
-from femsets.fem.elements import PatchBasis, inverse_jacobians, shape_functions
+from femsets.fem.elements import PatchBasis, shape_functions
 from femsets.fem.kernels import Kernels
 from femsets.fem.space import Space
 from femsets.mesh import Quadrature, cell_quadrature, facet_quadrature
@@ -146,7 +146,7 @@ def patches(
                 mesh, QUADRATURE_DEGREE if mesh.curved[chunk].any() else straight_degree, chunk
             )
         sites, dx = quadrature.sites, quadrature.weights.reshape(len(chunk), -1)
-        inverse = inverse_jacobians(mesh, sites)
+        inverse = mesh.inverse_jacobians(sites)
         nodes = space.cell_nodes[sites.cells[:: quadrature.per_entity]].T
         bases = {}
         for degree in set(space.degrees):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femsets.fem.assembly import Integral, integrals
-from femsets.fem.elements import inverse_jacobians, shape_functions
+from femsets.fem.elements import shape_functions
 from femsets.fem.space import Space
 from femsets.mesh import CHILDREN, Quadrature, cell_points, facet_quadrature, simplex_rule
 from femsets.mesh.simplex import chunks, to_barycentric
@@ -113,7 +113,7 @@ def _local(space: Space, integral: Integral, field: Field, points: Quadrature) -
     problem, sites = space.problem, points.sites
     state = problem.state(sites.points, *field(sites), normals=points.normals)
     terms = [(k, entry, term) for (k,), block in integral.residual.items() for (entry,), term in block.items()]
-    inverse, tests = inverse_jacobians(problem.mesh, sites), {}
+    inverse, tests = problem.mesh.inverse_jacobians(sites), {}
     for degree in set(space.degrees):
         values, slopes = shape_functions(degree, sites.reference)
         tests[degree] = [values, *np.einsum("bjn,jin->ibn", slopes, inverse)]

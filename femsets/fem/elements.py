@@ -10,9 +10,6 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from femsets.mesh import Mesh, Sites
-from femsets.mesh.simplex import cofactors
-
 ELEMENTS = {
     1: (skfem.ElementLineP1(), skfem.ElementLineP2()),
     2: (skfem.ElementTriP1(), skfem.ElementTriP2()),
@@ -26,13 +23,6 @@ def shape_functions(degree: int, reference: np.ndarray) -> tuple[np.ndarray, np.
     coordinates = np.ascontiguousarray(reference.T)
     values, gradients = zip(*(element.lbasis(coordinates, i) for i in range(len(element.doflocs))), strict=True)
     return np.array(values), np.array(gradients)
-
-
-def inverse_jacobians(mesh: Mesh, sites: Sites) -> np.ndarray:
-    """[j, i, n] = ∂reference_j/∂x_i at n sites."""
-    jacobians = mesh.jacobian(sites.cells, sites.reference)
-    adjugates = np.ascontiguousarray(cofactors(jacobians).T)
-    return adjugates / np.einsum("in,ni->n", adjugates[0], jacobians[:, :, 0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from femsets.errors import InputError
-from femsets.fem.elements import inverse_jacobians, shape_functions
+from femsets.fem.elements import shape_functions
 from femsets.fem.history import Motion
 from femsets.mesh import CHILDREN, Mesh, Sites
 from femsets.mesh.simplex import reference_nodes, to_barycentric
@@ -52,7 +52,7 @@ class FemField:
 
     def _evaluate(self, sites: Sites, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells, reference = sites.cells, sites.reference
-        chain = inverse_jacobians(self.mesh, sites).transpose(2, 0, 1)
+        chain = self.mesh.inverse_jacobians(sites).transpose(2, 0, 1)
         for _ in range(self.levels):
             cells, reference, derivative = descend(cells, reference)
             chain = derivative @ chain

@@ -149,6 +149,12 @@ class Mesh:
                 jacobians[rows] += self.bulges[cells[rows]].swapaxes(1, 2) @ simplex.bubble_gradients(reference[rows])
         return jacobians
 
+    def inverse_jacobians(self, sites: Sites) -> np.ndarray:
+        """[j, i, n] = ∂reference_j / ∂x_i at n sites."""
+        jacobians = self.jacobian(sites.cells, sites.reference)
+        adjugates = np.ascontiguousarray(simplex.cofactors(jacobians).T)
+        return adjugates / np.einsum("in,ni->n", adjugates[0], jacobians[:, :, 0])
+
     def sites(self, cells: np.ndarray, reference: np.ndarray) -> Sites:
         """The sites at reference points (n, d) of cells (n,)."""
         cells, reference = np.asarray(cells, dtype=np.int64), np.asarray(reference, dtype=float)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from femsets.fem.elements import inverse_jacobians
 from femsets.mesh import Mesh, Sites
 from femsets.mesh.simplex import barycentric_gradients, to_barycentric
 from femsets.physics import Problem
@@ -34,7 +33,7 @@ class Space:
 
 def hat_jets(mesh: Mesh, sites: Sites) -> dict[int | None, np.ndarray]:
     """`(sites, d + 1)` the hat functions of each site's cell under None, and their derivatives under each axis."""
-    slopes = inverse_jacobians(mesh, sites).transpose(1, 2, 0) @ barycentric_gradients(mesh.dim).T
+    slopes = mesh.inverse_jacobians(sites).transpose(1, 2, 0) @ barycentric_gradients(mesh.dim).T
     return {None: to_barycentric(sites.reference), **dict(enumerate(slopes))}
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case import Integral
-from femsets.fem.elements import inverse_jacobians
 from femsets.mesh import Mesh, Quadrature, Sites, cell_points, cell_quadrature, facet_points
 from femsets.mesh.simplex import chunks, to_barycentric
 from femsets.physics import Field, Material, Physics, Problem, evaluate, number_at
@@ -89,7 +88,7 @@ def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray, time: fl
 def _hat(mesh: Mesh, nodal: np.ndarray, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
     """The value (n,) and gradient (n, d) of the P1 function with values (nv,) at the vertices."""
     corners = nodal[mesh.cells[sites.cells]]
-    slope = np.einsum("nj,jin->ni", corners[:, 1:] - corners[:, :1], inverse_jacobians(mesh, sites))
+    slope = np.einsum("nj,jin->ni", corners[:, 1:] - corners[:, :1], mesh.inverse_jacobians(sites))
     return (corners * to_barycentric(sites.reference)).sum(axis=1), slope
 
 
