@@ -39,7 +39,7 @@ def describe_freedom(case: Case) -> Table:
 
 def describe_inference(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
     """The inferred values, the misfits to the data, and what FEM took from the network."""
-    parts = []
+    parts: list[str] = []
     if inferred := summary.get("inferred"):
         rows = [("inferred", "value", "standard error")]
         for name, found in inferred.items():

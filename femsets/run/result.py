@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from femsets import __version__
 from femsets.case import Case
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
@@ -128,7 +129,7 @@ class Result:
                 errors = self.original_cell_errors, self.original_estimated_cell_errors
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
             findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history
-            write_page(stage / run_folder.REPORT, self.case, self.summary, *findings)
+            write_page(stage / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.end:

@@ -111,6 +111,7 @@ def test_a_saved_run_has_a_small_page_with_no_path_and_no_address(both_result, p
     both_result.save(tmp_path / "run")
     text = (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert "<h1>Small plate</h1>" in text and len(text) < 500_000
+    assert f"femsets {femsets.__version__}, with Python" in text
     assert not re.search(r"https?:|url\(|@import", text) and "default-src &#39;none&#39;" in text
     assert not any(str(place) in text for place in (tmp_path, plate_file.parent, femsets.__path__[0]))
 

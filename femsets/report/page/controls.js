@@ -164,6 +164,7 @@ function start() {
   document.body.classList.toggle("slender", aspect > 2.8);
   document.body.classList.add("scripted");
   addEventListener("resize", () => look({}));
+  matchMedia("print").addEventListener("change", draw);
   draw();
 }
 

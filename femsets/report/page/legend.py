@@ -48,7 +48,7 @@ def boundary_legend(case: Case) -> Legend:
 def region_legend(case: Case) -> Legend:
     """Every region with its coefficients, those that it takes from [physics] included."""
     problem, mesh = case.problem, case.mesh
-    tables = [*case.document.get("region", {}).values(), {}]  # in the order of the materials
+    tables: list[Mapping[str, Any]] = [*case.document.get("region", {}).values(), {}]  # in the order of the materials
     common = _coefficients(case, case.document["physics"])
     given = [written(common | _coefficients(case, table)) for table in tables]
     members = {name: cells for name, cells in mesh.regions.items() if len(cells)}
@@ -70,8 +70,9 @@ def region_legend(case: Case) -> Legend:
 
 
 def written(table: Mapping[str, Any]) -> str:
-    """A table of the case file on one line."""
-    return str(Entries("", table, {}, np.empty(0)))
+    """A table of the case file on one line, with 2.1e11 not spelt out."""
+    short = {key: f"{item:g}" for key, item in table.items() if isinstance(item, float) and float(f"{item:g}") == item}
+    return str(Entries("", {**table, **short}, {}, np.empty(0)))
 
 
 def _coefficients(case: Case, table: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from femsets import __version__
 from femsets.case import Case, format_values
 from femsets.mesh import format_point
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
@@ -25,6 +24,7 @@ def words(case: Case, summary: Mapping[str, Any], worst: Mapping[str, Sequence[W
     """What the template says, by the names it uses. The terminal's own tables come as they are, with their `rows`."""
     problem, network = case.problem, summary["network"]
     verdict, _, reason = verdict_sentence(problem, summary).partition(" ")
+    writer = f"femsets {summary.get('femsets', '')}".strip()
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     return {
         "title": case.title,
@@ -45,7 +45,7 @@ def words(case: Case, summary: Mapping[str, Any], worst: Mapping[str, Sequence[W
         "checks": describe_checks(problem, summary),
         "worst": {group: _worst(cells) for group, cells in worst.items()},
         "work": describe_solvers(network, summary["fem"]),
-        "versions": f"femsets {__version__}, with {', '.join(versions)}",
+        "versions": f"{writer}, with {', '.join(versions)}",
     }
 
 
@@ -70,7 +70,9 @@ def _model(case: Case) -> Rows:
 def _probes(case: Case, values: Mapping[str, Mapping[str, float | None]]) -> Rows:
     """Each probe and integral, and how far each solver is from the expected value, or failing that from FEM."""
     places = {name: f"{probe.field} at {format_point(np.array(probe.at))}" for name, probe in case.probes.items()}
-    places |= {name: f"integral of {integral.of}" for name, integral in case.integrals.items()}
+    for name, integral in case.integrals.items():
+        over = np.ravel(case.document["integral"][name]["boundary"])
+        places[name] = f"{integral.of} over {', '.join(map(str, over))}" + (", scaled" if integral.factor != 1 else "")
     rows: Rows = [("name", "what", "expected", "FEM", "network", "FEM off by", "network off by")]
     for name, found in values.items():
         time = (case.probes.get(name) or case.integrals[name]).time

@@ -31,7 +31,10 @@ def write_page(
     estimated_cell_errors: Mapping[str, np.ndarray],
     history: Sequence[Mapping[str, Any]],
 ) -> None:
-    """Write the report of a run. `solutions` has "network" and "fem", and the errors (nc,) are by group."""
+    """Write the report of a run.
+
+    `summary` has the keys of result.json, `solutions` has "network" and "fem", and the errors (nc,) are by group.
+    """
     from jinja2 import Environment, StrictUndefined  # Most commands write no page.
 
     solved = {solver: field for solver, field in solutions.items() if field is not None}
