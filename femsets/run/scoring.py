@@ -18,6 +18,14 @@ from femsets.validation import Comparison, Estimate, compare, estimate, locate_e
 if TYPE_CHECKING:
     from femsets.training import NetworkField
 
+_MISFITS = (
+    "so what is inferred from it is in doubt. Check the model, the units and the stated noise, or train for longer."
+)
+_FEM_MISFITS = (
+    "though the network fits. Either FEM's own error is above the noise, or the network bends the equations to fit "
+    "the data. Refine the mesh to tell, and check the model."
+)
+
 
 @dataclass(frozen=True)
 class _Check:
@@ -130,9 +138,7 @@ def _warn_of_misfits(data: Facts) -> None:
             if far := [
                 f"{ratio:.3g} times the noise for {who}" for who, ratio in ratios.items() if (ratio or 0) > limit
             ]:
-                warnings.warn(
-                    f"data.{name}: the misfit in {field} is {' and '.join(far)}, so what is inferred from it is in "
-                    "doubt. Check the model, the units and the stated noise, or train for longer.",
-                    FemsetsWarning,
-                    stacklevel=2,
-                )
+                fits = (ratios["the network"] or 2 * limit) <= limit
+                cause = _FEM_MISFITS if fits else _MISFITS
+                message = f"data.{name}: the misfit in {field} is {' and '.join(far)}, {cause}"
+                warnings.warn(message, FemsetsWarning, stacklevel=2)
