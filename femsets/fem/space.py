@@ -89,9 +89,7 @@ class Space:
     @cached_property
     def groups(self) -> tuple[list[int], ...]:
         """The unknowns' indices, gathered into those that share a unit."""
-        unknowns = self.problem.unknowns
-        groups = ([unknowns.index(n) for n in names if n in unknowns] for names in self.problem.groups.values())
-        return tuple(group for group in groups if group)
+        return tuple(self.problem.unknown_groups.values())
 
     def nodal(self, vector: np.ndarray) -> np.ndarray:
         """A vector's values (nodes, U) at the P2 nodes."""

@@ -82,6 +82,13 @@ class Problem:
         return bool(len(self.open_facets) or self.open_initial)
 
     @cached_property
+    def unknown_groups(self) -> dict[str, list[int]]:
+        """The groups that are not derived fields, each with its members' indices into `unknowns`."""
+        unknowns = self.unknowns
+        groups = {group: [unknowns.index(n) for n in names if n in unknowns] for group, names in self.groups.items()}
+        return {group: members for group, members in groups.items() if members}
+
+    @cached_property
     def vectors(self) -> tuple[str, ...]:
         """The groups whose fields are the components of a vector."""
         axes = AXES[: self.mesh.dim]

@@ -43,9 +43,7 @@ def describe_inference(problem: Problem, summary: Mapping[str, Any]) -> list[str
     if inferred := summary.get("inferred"):
         rows = [("inferred", "value", "standard error")]
         for name, found in inferred.items():
-            error = (
-                "not determined by the data" if found["standard_error"] is None else f"{found['standard_error']:.2g}"
-            )
+            error = "not determined" if found["standard_error"] is None else f"{found['standard_error']:.2g}"
             rows.append((name, f"{found['value']:.6g}", error))
         parts.append(table(rows))
     fits = {

@@ -82,7 +82,7 @@ class Collocation:
         sites = [sample.sites for sample in samples]
         densities = np.array([self.density(kind, index, sites) for kind, index in term.kinds])
         weights = np.sqrt(densities * first.weights * self.factors.get(term.place, 1))
-        integrals = [integral.at(field, first.sites.points, extras, rng) for integral in term.integrals]
+        integrals = [part for each in term.integrals for part in each.at(field, first.sites.points, extras, rng)]
         return PointRows(sides, field.tensor(weights), term.place, integrals)
 
     def _in_whole_sets(self, term: Term) -> bool:

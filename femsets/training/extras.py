@@ -1,10 +1,16 @@
-"""Draws of a network's inputs after space: the time, if any, and then the parameters that cover a range."""
+"""Values of a network's inputs after space: the time, if any, and then the parameters that cover a range."""
 
 import numpy as np
 from numpy.random import Generator
 
+from femsets.case import corners
 from femsets.physics import Problem
 from femsets.sampling import draw_fractions, values_at
+
+
+def extremes(problem: Problem) -> list[Problem]:
+    """The problem as it stands, and then at the corners of its ranges. A load can vanish at the middle of a range."""
+    return [problem, *map(problem.at, corners(problem.ranges))]
 
 
 def draw_ranged(problem: Problem, count: int, rng: Generator) -> np.ndarray:

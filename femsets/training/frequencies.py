@@ -1,5 +1,7 @@
 """How fast the solution is likely to oscillate along each coordinate, judged by the problem's data."""
 
+from itertools import product
+
 import numpy as np
 import sympy
 from sympy import Expr
@@ -7,6 +9,7 @@ from sympy import Expr
 from femsets.mesh import cell_quadrature, facet_quadrature
 from femsets.physics import AXES, evaluate, symbol
 from femsets.training.coefficients import Coefficients
+from femsets.training.extras import extremes
 
 
 def wave_numbers(coefficients: Coefficients) -> np.ndarray:
@@ -29,8 +32,8 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
     found, flat = np.zeros(len(axes)), np.zeros((len(problem.unknowns), mesh.dim))
     for points, terms in data:
         times = rng.random(len(points.sites)) * (problem.end or 0)
-        state = problem.state(points.sites.points, coefficients.level, flat, times, points.normals)
-        for term in terms:
+        for there, term in product(extremes(problem), terms):
+            state = there.state(points.sites.points, coefficients.level, flat, times, points.normals)
             found = np.maximum(found, [_oscillation(term, axis, state) for axis in axes])
 
     for index in range(len(problem.unknowns)):

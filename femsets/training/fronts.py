@@ -8,6 +8,7 @@ from femsets.mesh import Mesh, Quadrature, facet_quadrature
 from femsets.physics import evaluate
 from femsets.training.chains import chains
 from femsets.training.coefficients import Coefficients
+from femsets.training.extras import extremes
 from femsets.training.quadrics import lifted, quadric, values
 
 
@@ -41,9 +42,9 @@ def _sudden(coefficients: Coefficients) -> Iterator[tuple[int, np.ndarray]]:
         for condition in problem.conditions:
             if unknown in condition.values and unknown in problem.initial:
                 points = facet_quadrature(problem.mesh, condition.facets, 1)
-                state = problem.state(points.sites.points, normals=points.normals)
-                (jump,) = evaluate([condition.values[unknown] - problem.initial[unknown]], state)
-                if np.abs(jump).max() > 1e-3 * coefficients.spread[index]:
+                states = (there.state(points.sites.points, normals=points.normals) for there in extremes(problem))
+                jumps = [evaluate([condition.values[unknown] - problem.initial[unknown]], state) for state in states]
+                if np.abs(jumps).max() > 1e-3 * coefficients.spread[index]:
                     found.append(condition.facets)
         if found:
             yield index, np.concatenate(found)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from femsets.networks import Tape
 from femsets.physics import Problem, gradient, symbol
+from femsets.physics.symbols import Select
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,12 @@ class Guesses:
 
     @classmethod
     def of(cls, problem: Problem, device: torch.device) -> "Guesses":
-        names, held = problem.inferred, set().union(*(term.free_symbols for term in _stiffnesses(problem)))
+        names, stiffnesses = problem.inferred, list(_stiffnesses(problem))
+        held = set().union(*map(_factors, stiffnesses))
         guesses = torch.tensor([problem.parameters[name] for name in names], dtype=torch.float64, device=device)
         signed = tuple(symbol(name) in held and problem.parameters[name] != 0 for name in names)
         scales = torch.where(guesses == 0, 1, guesses.abs())
-        factors = held.union(*(term.free_symbols for term in _other_coefficients(problem)))
+        factors = set().union(*(term.free_symbols for term in chain(stiffnesses, _other_coefficients(problem))))
         loads = tuple(symbol(name) not in factors for name in names)
         return cls(names, guesses, scales, signed, loads, nn.Parameter(torch.zeros_like(guesses)))
 
@@ -58,12 +60,27 @@ def _stiffnesses(problem: Problem) -> Iterator[Expr]:
         yield from map(sympy.sympify, (equation.rate, equation.acceleration))
         yield from (sympy.diff(flux, slope) for flux in equation.flux for slope in slopes)
     for condition in problem.conditions:
-        yield from (sympy.diff(flux, symbol(name)) for name, flux in condition.fluxes.items())
+        for name, flux in condition.fluxes.items():
+            yield from sympy.Add.make_args(sympy.diff(flux, symbol(name)))
+
+
+def _factors(term: Expr) -> set[Expr]:
+    """The symbols that multiply or divide all of `term`, in some place: k in k·(1 + b·u), but not b."""
+    if term.is_Pow:
+        return _factors(term.base)
+    if isinstance(term, Select):
+        return _factors(term.args[1]) | _factors(term.args[2])
+    if term.is_Mul or (term.is_Add and all(part.has(Select) for part in term.args)):
+        return set().union(*map(_factors, term.args))
+    if term.is_Add:
+        return set.intersection(*map(_factors, term.args))
+    return {term} if term.is_Symbol else set()
 
 
 def _other_coefficients(problem: Problem) -> Iterator[Expr]:
     """Those of reaction, advection and the integral terms."""
     state = [term for name in problem.unknowns for term in (symbol(name), *gradient(name, problem.mesh.dim))]
     for equation in chain(*(material.equations for material in problem.materials)):
+        yield from (limit for integral in equation.integrals for limit in (integral.lower, integral.upper))
         terms = (*equation.flux, equation.source, *(integral.integrand for integral in equation.integrals))
         yield from (sympy.diff(term, variable) for term in terms for variable in state)

@@ -7,20 +7,29 @@ import torch
 
 from femsets.errors import FemsetsWarning
 from femsets.training import rows as stacked
-from femsets.training.gauss_newton import NormalEquations
+from femsets.training.gauss_newton import MOST_WEIGHTS, NormalEquations
 from femsets.training.loss import Checker
 
-Estimate = dict[str, float | None]
+Inferred = dict[str, float | None]
+"""A parameter's `value` and `standard_error`."""
 _WIDEST = 0.5
 """A standard error above this share of a parameter's size leaves it undetermined."""
 
 
-def estimates(checker: Checker) -> dict[str, Estimate]:
-    """Each parameter's value and standard error, which is None, with a warning, where the data cannot tell it."""
+def inferred_values(checker: Checker) -> dict[str, Inferred]:
+    """Each parameter's value and standard error, which is None, with a warning, where it cannot be found."""
     guesses = checker.loss.field.guesses
     if not guesses:
         return {}
-    found: dict[str, Estimate] = {}
+    if (count := len(checker.loss.field.weights())) > MOST_WEIGHTS:
+        warnings.warn(
+            f"The inferred values have no standard errors: those need a network of at most {MOST_WEIGHTS:,} weights, "
+            f"and this one has {count:,}. To learn how well the data determine them, solve with the default network.",
+            FemsetsWarning,
+            stacklevel=2,
+        )
+        return {name: {"value": value, "standard_error": None} for name, value in guesses.values().items()}
+    found: dict[str, Inferred] = {}
     values, slopes = guesses.values(), np.array(guesses.slopes())
     deviations, correlations = _uncertainty(checker)
     errors = deviations * slopes
@@ -51,6 +60,7 @@ def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
     field, sensors = checker.loss.field, checker.loss.sensors
     assert field.guesses and sensors
     count, measured = len(field.guesses.names), sum(map(len, checker.data))
+    checker.follow_limits()
     rows = [*checker.data, *checker.sample, *checker.weak]
     jacobian = field.guesses.weights.new_empty(len(field.weights()), sum(map(len, rows)))
     residual = stacked.linearize(rows, jacobian)
@@ -62,7 +72,8 @@ def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
     information, from_data = (part.T @ part for part in (response.cpu().numpy(), response[:measured].cpu().numpy()))
     inverse, alone = _inverse(information), _inverse(from_data)
     noise = max(sensors.unit**2, float(residual[:measured].square().sum()) / max(sensors.count - count, 1))
-    felt, distinct = alone.diagonal() < 100 * inverse.diagonal(), alone.diagonal() * from_data.diagonal() < 1e4
+    felt = (from_data.diagonal() > 0) & (alone.diagonal() < 100 * inverse.diagonal())
+    distinct = alone.diagonal() * from_data.diagonal() < 1e4
     deviations = np.where(felt & distinct, np.sqrt(noise * np.abs((inverse @ from_data @ inverse).diagonal())), np.inf)
     return deviations, np.abs(alone) / np.sqrt(np.outer(alone.diagonal(), alone.diagonal()))
 

@@ -16,7 +16,7 @@ from femsets.signals import stop_requests
 from femsets.training.checkpoint import State
 from femsets.training.descent import Descent
 from femsets.training.field import NetworkField
-from femsets.training.inference import Estimate, estimates
+from femsets.training.inference import Inferred, inferred_values
 from femsets.training.loss import Checker
 from femsets.training.pilot import better_guesses
 from femsets.training.session import Session
@@ -34,7 +34,7 @@ class Trained:
     """Why training ended: converged, time, steps or interrupted."""
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
-    inferred: dict[str, Estimate]
+    inferred: dict[str, Inferred]
     """Empty in all but a team's first process."""
 
 
@@ -89,7 +89,7 @@ def _train(
         stopped = _descend(descent, session, start, clock, requests, bar)
     field, history = descent.field, descent.schedule.history
     field.assign(descent.kept)
-    inferred = {} if team.rank else estimates(descent.checker)
+    inferred = {} if team.rank else inferred_values(descent.checker)
     values = field.guesses.values() if field.guesses else {}
     field = replace(field, network=field.network.cpu(), guesses=None).at(values)
     seconds = perf_counter() - began

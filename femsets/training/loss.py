@@ -1,6 +1,7 @@
 """The loss: fresh rows for each step, and its value on a large independent sample."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import torch
@@ -80,14 +81,21 @@ class Checker:
     def __init__(self, loss: Loss, rng: Generator) -> None:
         self.loss, steps = loss, loss.collocation
         sampler = "element" if steps.sampler == "element" else "proportional"
-        self.sample = replace(steps, points=_LARGER * steps.points, sampler=sampler).draw(rng)
+        self._larger, self._rng = replace(steps, points=_LARGER * steps.points, sampler=sampler), deepcopy(rng)
+        self.sample = self._larger.draw(rng)
         places = draw_slices(loss.field.problem, min(_LARGER * loss.slices, _MOST_SLICES) if loss.weak else 0, rng)
         forms = [loss.finer or loss.weak, loss.weak if loss.finer and loss.slices == 1 else None]
         self.weak, self.coarser = ([form.rows(places, None)] if form else [] for form in forms)
         self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
+    def follow_limits(self) -> None:
+        """Where an integral's limit is being inferred, draw the sample again with its nodes up to the present one."""
+        if any(integral.slivers for term in self._larger.terms for integral in term.integrals):
+            self.sample = self._larger.draw(deepcopy(self._rng))
+
     @torch.no_grad()
     def __call__(self) -> Check:
+        self.follow_limits()
         loss, defect = self.loss, None
         found = residual(loss.shared([*self.weak, *self.sample, *self.data, *loss.prior()]))
         if self.coarser:

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from femsets.mesh import cell_quadrature, facet_quadrature
-from femsets.physics import Problem, gradient, symbol
+from femsets.physics import gradient, symbol
 from femsets.training.coefficients import Coefficients
 from femsets.training.resolution import Resolution
 from femsets.training.segments import segments
@@ -37,13 +37,6 @@ class Modes:
     def amplitudes(self, residual: np.ndarray) -> np.ndarray:
         """K⁻¹r, mode by mode."""
         return self.vectors.T @ residual[self.rows] / self.values
-
-
-def unknown_groups(problem: Problem) -> list[list[int]]:
-    """The unknowns that share a unit, such as the components of a vector, with constraints last."""
-    groups = [names for names in problem.groups.values() if set(names) <= set(problem.unknowns)]
-    groups.sort(key=lambda names: names[0] in problem.multipliers)
-    return [[problem.unknowns.index(name) for name in names] for names in groups]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +65,13 @@ class StandIn:
 
 
 def stand_ins(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[StandIn]:
-    """K for each group, in the order of `unknown_groups`."""
+    """K for each group, with the constraints last."""
     problem = coefficients.problem
     forms = _Forms(coefficients, space, resolution.duration)
     stiffness = coefficients.stiffness(resolution.lengths, resolution.duration)
     found: list[StandIn] = []
-    for members in unknown_groups(problem):
+    groups = problem.unknown_groups.values()
+    for members in sorted(groups, key=lambda members: problem.unknowns[members[0]] in problem.multipliers):
         first, constrained = members[0], []
         if problem.unknowns[first] in problem.multipliers:
             # Equal-order test functions miss a constraint's short waves, so a Laplacian stabilises it.

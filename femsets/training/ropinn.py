@@ -49,6 +49,7 @@ class TrustRegion:
     def _moved(self, points: Points) -> Points:
         field, sets = points.field, points.sets
         shift = field.tensor(self.radius * self.rng.random(sets.inputs.shape))
+        shift[field.shape.coordinates :] = 0  # The ranged parameters stay at the values that the formulas know.
         names = zip(AXES[: field.shape.dim] + "t", shift, field.units.half, strict=False)
         known = {**points.known, **{name: points.known[name] + step * half for name, step, half in names}}
         return replace(points, sets=replace(sets, inputs=sets.inputs + shift), known=known)

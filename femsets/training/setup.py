@@ -46,8 +46,7 @@ def prepare(
         density = hybrid_density(scales, resolution)
         terms += seam_terms(problem) if network.model == "setpinn" else []
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
-        local = not any(term.integrals for term in terms)
-        if local and (not problem.end or _has_soft_modes(scales, resolution)):
+        if not problem.has_integrals and (not problem.end or _has_soft_modes(scales, resolution)):
             budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
             if problem.ranges:
                 fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=7)

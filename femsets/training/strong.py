@@ -56,7 +56,7 @@ def strong_terms(problem: Problem) -> list[Term]:
         residuals = enumerate(strong_residuals(problem, material.equations))
         local = Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals])
         integrals = [
-            Integral(row, term, Formulas.of(problem, [term.integrand]))
+            Integral.of(problem, row, term)
             for row, equation in enumerate(material.equations)
             for term in equation.integrals
         ]

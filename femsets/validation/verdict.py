@@ -9,7 +9,7 @@ from femsets.validation.comparison import Comparison
 
 def deciding_groups(problem: Problem) -> list[str]:
     """The groups of unknowns. Derived fields are reported, but decide no verdict or score."""
-    return [group for group, names in problem.groups.items() if set(names) & set(problem.unknowns)]
+    return list(problem.unknown_groups)
 
 
 def verdict(
