@@ -1,8 +1,8 @@
 """Runs saved by a release open in every later one, and predict the same.
 
 Never write the folders in saved/ again to make this pass: users hold runs like them. Keep the code that reads them,
-and for a new format add a folder. Each is a run less its pictures and VTU files, which loading does not read, and
-the JSON file beside it has what it predicted when it was made.
+and for a new format add a folder. Each is a run less its page, pictures and VTU files, which loading does not read,
+and the JSON file beside it has what it predicted when it was made.
 """
 
 import json
@@ -28,7 +28,7 @@ def test_every_format_has_saved_runs():
 def test_a_saved_run_predicts_what_it_did(run, solver):
     expected = json.loads(run.with_suffix(".json").read_text())
     result = femsets.load_result(run)
-    found = getattr(result, solver)(expected["points"])
+    found = getattr(result, solver)(expected["points"], expected.get("parameters", {}).get(solver))
     for name, values in expected[solver].items():
         assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-9), name
     assert f"Verdict: {result.verdict}" in str(result)
