@@ -1,6 +1,7 @@
 """A TOML file becomes a Problem and settings."""
 
 from femsets.case.case import Case, Integral, Probe
+from femsets.case.groups import span_of
 from femsets.case.loading import build_case, load_case
 from femsets.case.parameters import corners, format_values
 from femsets.case.starter import starter_case
@@ -16,5 +17,6 @@ __all__ = [
     "format_values",
     "load_case",
     "read_table",
+    "span_of",
     "starter_case",
 ]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from femsets.case.parameters import mentioned
+from femsets.case.schema import CaseFile
 from femsets.case.text import read_text
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.physics import spelt
@@ -75,10 +76,13 @@ def override(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any
     Setting training.steps lifts the document's time limit, which would cut those steps short on a slow machine.
     """
     result, given = _plain(document), set()
+    declared = document["parameters"] if isinstance(document.get("parameters"), dict) else {}
     if isinstance(overrides, str):
         overrides = [overrides]
     for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_assignment, overrides):
         *parents, last = _key_parts(key)
+        if not parents and last in declared and last.lower() not in CaseFile.model_fields:
+            raise InputError(f"cannot set {last}: it is in [parameters], so write parameters.{last}.")
         given.add(".".join([*parents, last]).lower())
         table = result
         for parent in parents:

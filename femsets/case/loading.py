@@ -19,7 +19,7 @@ from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
-from femsets.mesh import Mesh, box, format_point, read_mesh
+from femsets.mesh import SUFFIXES, Mesh, box, format_point, read_mesh
 from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, spelt, symbol
 
 
@@ -31,7 +31,7 @@ def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo
     """
     path = Path(path)
     try:
-        document = in_schema_case(override({"title": path.stem} | in_schema_case(read_document(path)), overrides))
+        document = in_schema_case(override({"title": path.stem} | in_schema_case(_document(path)), overrides))
         tables = validate(document)
         return build_case(document, _mesh(tables.mesh, path.parent, trust_geo), path.parent)
     except InputError as error:
@@ -82,6 +82,18 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
         truth=values.get(EXACT),
         files=files,
     )
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        return read_document(path)
+    except InputError:
+        if path.name.lower().endswith(SUFFIXES) and path.is_file():
+            raise InputError(
+                "this is a mesh or a geometry, not a case file. "
+                "To start a case for it: femsets init FILE --physics KIND --out case.toml"
+            ) from None
+        raise
 
 
 def _exact(given: Entries, physics: Physics, problem: Problem, truth: Measurements | None) -> dict[str, Expr]:

@@ -54,6 +54,8 @@ def resolve_parameters(table: Mapping[str, object], physics: Physics) -> Paramet
     for name, written in table.items():
         if name in taken or (name in symbols and isinstance(written, Mapping)):
             raise InputError(f"parameters.{name}: '{name}' already has a meaning in expressions. Choose another name.")
+        if isinstance(written, list):
+            raise InputError(f"parameters.{name}: cannot be a list. To cover a range, write {{ range = [low, high] }}.")
         if names_in(name) != {name}:
             raise InputError(f"parameters.{name}: not a name. Use letters, digits and _, and start with a letter.")
     needs = {name: sorted(mentioned(written) & set(table)) for name, written in table.items()}

@@ -65,7 +65,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="femsets",
-        description="Train a SetPINN on a mesh, and check it against finite elements, element by element.",
+        description="Train a SetPINN on a mesh, and check it against finite elements, element by element. "
+        "For your own part: mesh --plot, init, check, solve. For a bundled case: example, solve.",
         epilog="Exit status: 0 done; 1 could not finish; 2 bad input; 3 finished and saved, but outside the tolerance; "
         "130 interrupted.",
     )

@@ -13,7 +13,7 @@ def torchrun_rank() -> int | None:
 
 def add_case(parser: ArgumentParser) -> None:
     """A case file as `case`, and changes to it as `overrides`."""
-    parser.add_argument("case", type=Path, metavar="CASE", help="a case file (TOML)")
+    parser.add_argument("case", type=Path, metavar="CASE", help="a case file (TOML), as 'init' and 'example' write")
     add_overrides(parser)
 
 

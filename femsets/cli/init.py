@@ -10,7 +10,7 @@ from femsets.errors import InputError
 
 def configure(parser: ArgumentParser) -> None:
     add_mesh(parser)
-    parser.add_argument("--physics", required=True, metavar="KIND", help="the kind of physics, such as heat or poisson")
+    parser.add_argument("--physics", required=True, metavar="KIND", help="poisson, heat, elasticity, flow or custom")
     parser.add_argument("--out", type=Path, metavar="CASE", help="a new file to write (default: standard output)")
 
 

@@ -23,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: runs/<case name>)")
     parser.add_argument("--only", choices=("fem", "network"), help="run one solver and skip the other")
     parser.add_argument("--model", metavar="NAME", help="the kind of network, in place of the case's network.model")
-    parser.add_argument("--seconds", type=float, metavar="S", help="the time limit of training")
+    parser.add_argument("--seconds", type=float, metavar="S", help="the time limit of training, in place of the case's")
     parser.add_argument("--seed", type=int, metavar="N", help="the seed of the weights and samples")
     parser.add_argument("--device", default="cpu", metavar="D", help="where to train: cpu (default), cuda or cuda:N")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint of a run that was cut short")
@@ -93,6 +93,8 @@ def _check_place(folder: Path, checkpoint: Path | None, resume: bool) -> None:
 
 
 def _save(result: "Result", folder: Path, checkpoint: Path | None) -> int:
+    from femsets.run.folder import REPORT
+
     interrupted = checkpoint and result.summary["network"]["stopped"] == "interrupted"
     try:
         # As an exception, SIGTERM puts an earlier run back if it comes while the files move in.
@@ -104,5 +106,5 @@ def _save(result: "Result", folder: Path, checkpoint: Path | None) -> int:
         if checkpoint and checkpoint.exists():
             print(f"Training is kept in {checkpoint}. To go on, repeat the command with --resume.", file=sys.stderr)
         print(result)
-    print(f"\nSaved in {folder}")
+    print(f"\nSaved in {folder}. Open {folder / REPORT} in a browser.")
     return 130 if interrupted else 3 if result.verdict == "fail" else 0

@@ -1,6 +1,7 @@
 """The domain: meshes, their readers, curved cells, quadrature, point location and refinement."""
 
 from femsets.mesh.box import box
+from femsets.mesh.formats import SUFFIXES
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import Quadrature, cell_points, cell_quadrature, facet_points, facet_quadrature
@@ -16,6 +17,7 @@ from femsets.mesh.writing import write_mesh
 __all__ = [
     "CHILDREN",
     "EDGES",
+    "SUFFIXES",
     "Mesh",
     "OriginalCells",
     "Quadrature",

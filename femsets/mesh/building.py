@@ -26,7 +26,7 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
 
     Repeated cells and unused nodes are dropped, other shapes are split, and every simplex is oriented positively.
     """
-    blocks, notes = [block for block in raw.blocks if len(block.nodes)], list(raw.notes)
+    blocks, notes = [block for block in raw.blocks if len(block.nodes)], [*_unit_notes(raw, scale), *raw.notes]
     dim = _dimension(blocks, len(raw.points))
     solid, sides = ([block for block in blocks if block.dim == d] for d in (dim, dim - 1))
     points = _flattened(raw.points, scale, solid, notes)
@@ -106,6 +106,16 @@ def _oriented(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
         return replace(mesh, cells=cells, midpoints=None), inverted
     midpoints = np.where(inverted[:, None, None], mesh.midpoints[:, order[corners:] - corners], mesh.midpoints)
     return replace(mesh, cells=cells, midpoints=midpoints), inverted
+
+
+def _unit_notes(raw: RawMesh, scale: float) -> list[str]:
+    if raw.unit is None:
+        return []
+    name, metres = raw.unit
+    note = f"The unit of length is the {name}, as the file declares."
+    if not np.isclose(scale, metres, rtol=1e-5, atol=0):
+        return [f"{note} For metres, set mesh.scale = {metres:g}."]
+    return [note if scale == 1 else f"{note} It is scaled to metres."]
 
 
 def _lower_notes(blocks: Sequence[Block], raw: RawMesh) -> list[str]:

@@ -46,6 +46,7 @@ class RawMesh:
     names: of numbered groups, by dimension and number.
     node_sets: rows of the points.
     notes: sentences on what the reader left out.
+    unit: the unit of length that the file declares, by its name and its length in metres.
     """
 
     points: np.ndarray
@@ -53,3 +54,4 @@ class RawMesh:
     names: Mapping[tuple[int, int], str] = field(default_factory=dict)
     node_sets: Groups = field(default_factory=dict)
     notes: Sequence[str] = ()
+    unit: tuple[str, float] | None = None

@@ -17,7 +17,7 @@ from femsets.validation import deciding_groups
 
 _RENDERER = Path(__file__).with_name("_renderer.py")
 _MOST_GROUPS = 4
-_NO_SCREEN = "There is no screen to open a window on. Open the run's solution.png, or its solution.vtu in ParaView."
+_NO_SCREEN = "There is no screen to open a window on. Open the run's report.html, or its solution.vtu in ParaView."
 _INSTALL = (
     "Drawing needs OpenGL. Where there is none, install OSMesa: "
     "'apt install libosmesa6' on Debian and Ubuntu, 'dnf install mesa-libOSMesa' on Fedora."

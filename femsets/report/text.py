@@ -167,7 +167,8 @@ def _left_at_zero_flux(problem: Problem) -> list[str]:
 def describe_solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -> str:
     rows = []
     if network:
-        work = f"{network['model']}, {network['parameters']:,} parameters, {network['steps']:,} steps"
+        steps = f"{network['steps']:,} step{'s' * (network['steps'] != 1)}"
+        work = f"{network['model']}, {network['parameters']:,} parameters, {steps}"
         error = "" if network.get("estimated_error") is None else f", estimated error {network['estimated_error']:.1e}"
         rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}{error}"))
     if fem:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femsets import __version__
-from femsets.case import Case
+from femsets.case import Case, span_of
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
@@ -165,7 +165,7 @@ class Result:
             span = f" or the time from 0 to {end:g}" if end else ""
             warnings.warn(
                 f"No value at {outside.sum()} of {len(outside)} points: outside the mesh{span}. "
-                f"The first is point number {outside.argmax() + 1}.",
+                f"The first is point number {outside.argmax() + 1}. {span_of(problem.mesh)}",
                 FemsetsWarning,
                 stacklevel=3,
             )

@@ -161,12 +161,24 @@ def test_byte_order_marks(wall, encoding):
         ("mesh={file='absent.msh'}", "mesh.file: .*absent.msh"),
         ("mesh.scale.x=1", "'scale' is a value"),
         ("seconds", "KEY=VALUE"),
+        ("parameters.h=[1, 2]", r"parameters.h: cannot be a list.*range = \["),
         ("a..b=1", "dotted key"),
     ],
 )
 def test_mistakes_name_the_file_and_the_key(wall, setting, message):
     with pytest.raises(InputError, match=f"wall.toml: .*{message}"):
         load_case(wall, [setting])
+
+
+def test_a_parameter_set_without_its_table(wall):
+    wall.write_text(wall.read_text() + "\n[parameters.depth]\nguess = 1\n")
+    with pytest.raises(InputError, match=r"write parameters\.depth"):
+        load_case(wall, ["depth=2"])
+
+
+def test_a_mesh_in_place_of_a_case(triangle_file):
+    with pytest.raises(InputError, match="not a case file.*femsets init"):
+        load_case(triangle_file)
 
 
 def test_unreadable_files(wall):

@@ -101,4 +101,4 @@ def test_view_says_when_it_has_no_screen(command, fem_result, monkeypatch):
     monkeypatch.setattr("femsets.report.picture._has_screen", lambda: False)
     done = command("view", "run")
     assert done.status == 1
-    assert "solution.png" in done.err
+    assert "report.html" in done.err

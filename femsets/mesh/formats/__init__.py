@@ -51,6 +51,7 @@ _DAMAGE = (
 MESHERS: dict[str, Callable[[Path, float | None, bool], RawMesh]] = dict.fromkeys(
     (".geo", ".step", ".stp", ".brep"), mesh_geometry
 )
+SUFFIXES = (*READERS, *MESHERS)
 
 
 def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh:
@@ -62,7 +63,7 @@ def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh
     if suffix in MESHERS:
         return MESHERS[suffix](path, size, trust_geo)
     if suffix not in READERS:
-        raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join([*READERS, *MESHERS])}.")
+        raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join(SUFFIXES)}.")
     if size is not None:
         raise InputError(f"size applies to geometry ({', '.join(MESHERS)}), and this is a finished mesh. Remove size.")
     try:

@@ -49,13 +49,13 @@ def _mesh_cad(path: Path, size: float | None, folder: Path) -> RawMesh:
     source = folder / ("part.brep" if path.suffix.lower() == ".brep" else "part.step")
     source.write_bytes(content := path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
     notes, millimetres, marked = ["The file declares no unit, so its coordinates are kept as they are."], 1.0, {}
+    unit = None
     if source.suffix == ".step":
         step = inspect_step(content.decode(errors="surrogateescape"))
         millimetres = step.millimetres
         if step.unit:
-            advice = "" if millimetres == 1000 else f" For metres, set mesh.scale = {millimetres / 1000:g}."
-            notes = [f"The unit of length is the {step.unit}, as the file declares.{advice}"]
-            notes += ["The parts that declare another unit are converted to it."] * step.mixed_units
+            unit = (step.unit, millimetres / 1000)
+            notes = ["The parts that declare another unit are converted to it."] * step.mixed_units
         for dim, (names, text) in step.marked.items():
             (folder / f"marked-{dim}.step").write_bytes(text.encode(errors="surrogateescape"))
             marked[dim] = names
@@ -63,7 +63,7 @@ def _mesh_cad(path: Path, size: float | None, folder: Path) -> RawMesh:
         raise InputError("it is not an OpenCASCADE BREP file. Export it again, as BREP or as STEP.")
     raw, answer = _run(folder, folder, source=str(source), size=size, millimetres=millimetres, marked=marked)
     blocks = [_with_names(block, answer["names"].get(str(block.dim), {})) for block in raw.blocks]
-    return replace(raw, blocks=blocks, notes=(*notes, *answer["notes"]))
+    return replace(raw, blocks=blocks, notes=(*notes, *answer["notes"]), unit=unit)
 
 
 def _with_names(block: Block, names: dict[str, list[str]]) -> Block:

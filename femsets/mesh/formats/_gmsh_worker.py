@@ -34,6 +34,9 @@ class Request:
     marked: dict[str, list[str]] = field(default_factory=dict)  # By dimension, the names in marked-DIM.step.
 
 
+_LARGER = "Use a larger size: it is in the file's own unit, before any scale."
+
+
 class Refusal(Exception):
     """Its message is for the user as it stands."""
 
@@ -235,7 +238,7 @@ def _curve(gmsh: Any) -> bool:
 def _require(cells: float, limit: int) -> None:
     if cells > limit:
         count = f"about {cells:.2g}" if cells < inf else "countless"
-        raise Refusal(f"its mesh would have {count} cells, and the limit is {limit:,}. Use a larger size.")
+        raise Refusal(f"its mesh would have {count} cells, and the limit is {limit:,}. {_LARGER}")
 
 
 def _edge_size(gmsh: Any, limit: float) -> float:
@@ -268,7 +271,7 @@ def _check_count(gmsh: Any, limit: int) -> None:
     get, put, model = gmsh.option.getNumber, gmsh.option.setNumber, gmsh.model
     dim, factor, bounds = model.getDimension(), get("Mesh.MeshSizeFactor"), model.getBoundingBox(-1, -1)
     if not (on_curves := _edge_size(gmsh, limit)):
-        raise Refusal(f"its mesh would have far more cells than the limit of {limit:,}. Use a larger size.")
+        raise Refusal(f"its mesh would have far more cells than the limit of {limit:,}. {_LARGER}")
     largest, across = get("Mesh.MeshSizeMax") * factor, dist(bounds[:3], bounds[3:])
     if across**dim / UNIT_CELL[dim] < limit * min(largest, on_curves) ** dim:
         return
