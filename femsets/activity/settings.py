@@ -16,7 +16,7 @@ class Settings:
     model: str = "setpinn"
     consistency: str = "exact"
     seed: int = 0
-    steps: int = 2000
+    steps: int = 2500
     seconds: float | None = None
 
     def __post_init__(self) -> None:

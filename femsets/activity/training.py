@@ -14,11 +14,11 @@ from femsets.activity.network import Design, Network, gibbs_duhem
 from femsets.activity.settings import Settings
 from femsets.errors import SolverError
 
-WIDTH = 12
-MEMBERS = 12
+WIDTH = 16
+MEMBERS = 16
 BATCH = 64
-RATE = 0.03
-DECAY = 0.1
+RATE = 0.02
+DECAY = 0.04
 PENALTY = 0.1
 WARM_UP = 0.05
 SCATTER = 0.1
