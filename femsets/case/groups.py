@@ -26,11 +26,10 @@ def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh
                 group_name(mesh, kind, name)
                 continue
             key = f"{kind}.{name}.where"
-            try:
-                predicate = parse_condition(table.where, names, slack=_SLACK * float(np.abs(mesh.points).max()))
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-            chosen = _select(mesh, kind, f"{key}: {table.where!r}", require_fixed(key, predicate, AXES))
+            if isinstance(table.where, str):
+                chosen = _by_position(mesh, kind, key, table.where, names)
+            else:
+                chosen = _union(mesh, kind, key, table.where, [n for n, t in listed.items() if t.where is not None])
             if name in groups and not np.array_equal(np.sort(groups[name]), np.sort(chosen)):
                 message = f"{kind}.{name}: `where` replaces the mesh's own, different group of that name."
                 warnings.warn(message, FemsetsWarning, stacklevel=2)
@@ -76,6 +75,26 @@ def claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarray
             )
         owners[entities] = index
     return owners >= 0
+
+
+def _union(mesh: Mesh, kind: str, key: str, listed: object, made: list[str]) -> np.ndarray:
+    if not isinstance(listed, list) or not listed or any(type(item) not in (str, int) for item in listed):
+        raise InputError(
+            f'{key}: should be a condition such as "x > 1", or a list of groups such as [7, "top"], but is {listed!r}.'
+        )
+    groups = mesh.boundaries if kind == "boundary" else mesh.regions
+    names = [item if item in made else group_name(mesh, kind, item, key) for item in map(str, listed)]
+    for name in set(names) & set(made):
+        raise InputError(f"{key}: '{name}' is itself made by a `where`. List only the mesh's own groups.")
+    return np.unique(np.concatenate([groups[name] for name in names]))
+
+
+def _by_position(mesh: Mesh, kind: str, key: str, text: str, names: Mapping[str, Expr]) -> np.ndarray:
+    try:
+        predicate = parse_condition(text, names, slack=_SLACK * float(np.abs(mesh.points).max()))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return _select(mesh, kind, f"{key}: {text!r}", require_fixed(key, predicate, AXES))
 
 
 def _select(mesh: Mesh, kind: str, source: str, predicate: Expr) -> np.ndarray:

@@ -25,7 +25,7 @@ class PhysicsTable(StrictTable):
 
 class GroupTable(StrictTable):
     model_config = ConfigDict(extra="allow")
-    where: str | None = None
+    where: Any = None
 
 
 class ProbeTable(StrictTable):

@@ -106,6 +106,22 @@ def test_a_case_is_rebuilt_from_its_document_and_mesh(wall):
     assert again.problem.materials[0].equations == case.problem.materials[0].equations
 
 
+def test_where_joins_listed_groups():
+    def built(where):
+        tables = {"sides": {"where": where, "value": 0}, "xmin": {"value": 1}}
+        return build_case({"physics": {"kind": "poisson"}, "boundary": tables}, mesh)
+
+    mesh = box([[0, 0], [2, 1]], [4, 3])
+    case = built(["ymin", "YMAX"])
+    expected = np.union1d(mesh.boundaries["ymin"], mesh.boundaries["ymax"])
+    for each in (case, build_case(case.document, case.mesh)):
+        np.testing.assert_array_equal(each.problem.conditions[0].facets, expected)
+    faults = [([], "list of groups"), (3, "list of groups"), ([True], "list of groups"), (["top"], "no boundary 'top'")]
+    for where, message in [*faults, (["sides"], "itself made")]:
+        with pytest.raises(InputError, match=f"boundary.sides.where: .*{message}"):
+            built(where)
+
+
 def test_where_warns_when_it_replaces_a_group(wall):
     with pytest.warns(FemsetsWarning, match="boundary.xmin"):
         load_case(wall, ["boundary.xmin.where=y == 0"])

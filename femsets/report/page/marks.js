@@ -42,7 +42,7 @@ function markMeasurements(context, place) {
 function markWorst(context, place, group) {
   const spots = group.worst.map(place);
   for (const [rank, at] of [...spots.entries()].reverse()) {
-    const crowded = spots.slice(0, rank).some(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 20);
+    const crowded = spots.slice(0, rank).some(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 32);
     spot(context, at, 3, "#3ddbd9", INK, crowded ? "" : String(rank + 1));
   }
 }
