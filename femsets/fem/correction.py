@@ -1,7 +1,7 @@
 """A Field's error, estimated without a reference: its weak residual, solved back through the tangent stiffness.
 
 The error e of a field u solves K(u) e = −r(u), with the misfit of the given values on the boundary. Finite elements
-need only get e right to a fraction of itself, so the problem's own mesh serves however small e is.
+need only get e right to a fraction of itself, so a coarse mesh serves however small e is.
 """
 
 import numpy as np
@@ -19,8 +19,8 @@ from femsets.mesh import Sites
 from femsets.mesh.simplex import reference_nodes
 from femsets.physics import Field, Problem
 
-_FEWEST_NODES = {1: 400, 2: 3_000, 3: 4_000}
-"""A mesh is refined while it stays under this, as a network can vary within the cells of a coarse one."""
+_MOST_NODES, _MOST_LEVELS = {1: 400, 2: 15_000, 3: 6_000}, {1: 6, 2: 2, 3: 2}
+"""The mesh is refined within these limits, as a well-trained network's error varies within a cell."""
 _ITERATIONS = 10
 """Where Newton's method has not converged by then, its first step stands for the error."""
 _MOST_CELLS = 50_000
@@ -32,8 +32,8 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
 
     The first keeps any jumps between cells and the second has none, so their difference counts those too.
     """
-    space, levels = first_space(problem, field), 0
-    while refined_dofs(space) <= _FEWEST_NODES[problem.mesh.dim] * len(problem.unknowns):
+    space, levels, dim = first_space(problem, field), 0, problem.mesh.dim
+    while levels < _MOST_LEVELS[dim] and refined_dofs(space) <= _MOST_NODES[dim] * len(problem.unknowns):
         space, levels = refined(space), levels + 1
     large = len(space.problem.mesh.cells) > _MOST_CELLS
     space = fitting(space.with_degree(1) if large and not problem.multipliers else space)
