@@ -5,8 +5,10 @@ import sys
 from argparse import ArgumentParser
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from math import prod
+from operator import itemgetter
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
@@ -133,7 +135,7 @@ def measure(name, case, pools, rounds):
         for _, (key, limits) in product(range(rounds), {"unlimited": outside, "limited": inside}.items()):
             with threadpool_limits(limits):
                 figures[key].append(ours.replay(2) / 2)
-        return figures | {"products": products(ours, 2), "jacobian": name in TWINNED and jacobians(ours, rounds)}
+        return figures | {"products": products(ours, 2), "jacobian": jacobians(ours, rounds) if name in TWINNED else []}
 
 
 def pointwise(case, loss):
@@ -165,18 +167,17 @@ def products(stepper, count):
 
 
 def jacobians(stepper, rounds):
-    """The Jacobian of the equation's rows, by our tape and by the fastest of several ways to call vmap(jacrev)."""
+    """The Jacobian of the equation's rows, by our tape and by each form of vmap(jacrev) with its fastest chunks."""
     rows = next(block for block in stepper.draw() if block.place == "equation")
     weights = stepper.loss.field.weights()
-    out = weights.new_empty(len(weights), len(rows))
-
-    def theirs(way):
-        return timed(twin.jacobian, rows, twin.FORMS[way[0]], way[1])
-
-    best = min(product(twin.FORMS, CHUNKS), key=lambda way: min(theirs(way)[0] for _ in range(2)))
-    pairs = [(timed(linearize, [rows], out)[0], theirs(best)[0]) for _ in range(2 * rounds + 1)]
-    difference = float((twin.transposed(theirs(best)[1]) - out).norm() / out.norm())
-    return {"rows": len(rows), "form": best[0], "chunk": best[1], "seconds": pairs, "difference": difference}
+    out, found = weights.new_empty(len(weights), len(rows)), []
+    for name, form in twin.FORMS.items():
+        theirs = partial(timed, twin.jacobian, rows, form)
+        _, chunk = min(((theirs(chunk)[0], chunk) for chunk in 2 * CHUNKS), key=itemgetter(0))
+        pairs = [(timed(linearize, [rows], out)[0], theirs(chunk)[0]) for _ in range(2 * rounds + 1)]
+        difference = float((twin.transposed(theirs(chunk)[1]) - out).norm() / out.norm())
+        found.append({"rows": len(rows), "form": name, "chunk": chunk, "seconds": pairs, "difference": difference})
+    return found
 
 
 def report(figures):
@@ -189,7 +190,7 @@ def report(figures):
         ours, theirs = (median(model["seconds"]) for model in models)
         sizes = [" / ".join(f"{model[key]:,}" for model in models) for key in ("parameters", "rows")]
         sets.append([name, *sizes, *milliseconds(ours, theirs), f"{ours / theirs:.2f}"])
-        if found := case["jacobian"]:
+        for found in case["jacobian"]:
             ours, theirs = np.median(found["seconds"], 0)
             way = f"{found['form']}, " + (f"chunks of {found['chunk']}" if found["chunk"] else "one chunk")
             ratios = f"{theirs / ours:.1f}×", f"{found['difference']:.0e}"
@@ -203,7 +204,7 @@ def report(figures):
     peak = f"Of dgemm's {figures['dgemm'] / 1e9:.1f}"
     parts = [
         table(["Case", "Parameters", "Rows", "SetPINN step", "Pointwise step", "Ratio"], sets),
-        table(["Case", "Rows", "Jacobian", "`vmap(jacrev)`", "Faster by", "Difference", "Its fastest form"], slopes),
+        table(["Case", "Rows", "Jacobian", "`vmap(jacrev)`", "Faster by", "Difference", "Its form"], slopes),
         table(["Case", "Step", "Products and factorisations", "Share", "Their GFLOP/s", peak], shares),
         table(["Thread pool", "Threads outside `train`", "Inside"], pools),
         table(["Case", "Step with the limit", "Without", "Ratio"], limits),
