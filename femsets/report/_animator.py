@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from femsets.report._renderer import Panel, Scale, photograph, views_of
+from femsets.report._panels import Panel, Scale
+from femsets.report._scene import photograph, views_of
 
 _PIXELS = 440
 _MILLISECONDS = 200

@@ -18,10 +18,10 @@ from matplotlib.figure import Figure
 from femsets.errors import FemsetsWarning, InputError
 from femsets.mesh import Mesh
 from femsets.physics import AXES
+from femsets.report.colours import FAINT, INK
 
 MAX_PANELS = 400
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
-_INK, _FAINT = "#20242b", "#8f96a3"
 _COLOURS = np.array([colormaps["tab10"](index)[:3] for index in (0, 1, 2, 3, 4, 9, 6, 8, 5)])
 _CREASE = np.cos(np.radians(50))
 _TOWARD = np.array([0.55, -1, 0.6]) / np.linalg.norm([0.55, -1, 0.6])
@@ -62,11 +62,11 @@ def draw_groups(mesh: Mesh, title: str, path: Path) -> None:
         axes = figure.add_axes((*(corner / page), width / page[0], height / page[1]))
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.set_axis_off()
-        axes.add_collection(LineCollection(list(far), colors=_FAINT, linewidths=0.5, linestyles=(0, (3, 2)), zorder=3))
-        axes.add_collection(LineCollection(list(near), colors=_INK, linewidths=0.6, capstyle="round", zorder=3))
+        axes.add_collection(LineCollection(list(far), colors=FAINT, linewidths=0.5, linestyles=(0, (3, 2)), zorder=3))
+        axes.add_collection(LineCollection(list(near), colors=INK, linewidths=0.6, capstyle="round", zorder=3))
         remark = _paint(axes, mesh, seen, group, _COLOURS[index % len(_COLOURS)])
         label = textwrap.fill(f"{group.kind} {' = '.join(group.labels)}{remark}", int(11 * pitch[0]), max_lines=2)
-        axes.set_title(label, fontsize=10, fontweight="bold", color=_INK, pad=2, parse_math=False)
+        axes.set_title(label, fontsize=10, fontweight="bold", color=INK, pad=2, parse_math=False)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")
@@ -92,15 +92,15 @@ def _add_heading(figure: Figure, mesh: Mesh, title: str) -> None:
     width, height = figure.get_size_inches()
     extent = zip(AXES, mesh.points.min(axis=0), mesh.points.max(axis=0), strict=False)
     spans = ", ".join(f"{axis} from {low:.4g} to {high:.4g}" for axis, low, high in extent)
-    figure.text(1.1 / width, 1 - 0.42 / height, title, fontsize=14, fontweight="bold", color=_INK, parse_math=False)
-    figure.text(1.1 / width, 1 - 0.7 / height, spans, fontsize=9, color=_INK)
+    figure.text(1.1 / width, 1 - 0.42 / height, title, fontsize=14, fontweight="bold", color=INK, parse_math=False)
+    figure.text(1.1 / width, 1 - 0.7 / height, spans, fontsize=9, color=INK)
     axes = figure.add_axes((0.1 / width, 1 - 0.95 / height, 0.85 / width, 0.85 / height))
     axes.set(xlim=(-0.4, 1.4), ylim=(-0.6, 1.2))
     axes.set_axis_off()
     for axis, (right, up, _) in zip(AXES, _VIEWS[mesh.dim], strict=False):
-        axes.arrow(0, 0, 0.75 * right, 0.75 * up, head_width=0.08, color=_INK)
+        axes.arrow(0, 0, 0.75 * right, 0.75 * up, head_width=0.08, color=INK)
         axes.text(0.75 * right + 0.3 * right / np.hypot(right, up), 0.75 * up + 0.3 * up / np.hypot(right, up), axis,
-                  ha="center", va="center", color=_INK)  # fmt: skip
+                  ha="center", va="center", color=INK)  # fmt: skip
 
 
 def _normals(mesh: Mesh, seen: np.ndarray, facets: np.ndarray) -> np.ndarray:
@@ -152,5 +152,5 @@ def _paint(axes: Axes, mesh: Mesh, seen: np.ndarray, group: _Group, colour: np.n
     points = corners.reshape(-1, 2)
     if mesh.dim > 1 and np.ptp(points, axis=0).max() < 0.06:  # Too small to find without a ring round it.
         right, up = points.mean(axis=0)
-        axes.scatter(right, up, s=500, facecolors="none", edgecolors=_FAINT, linewidths=2, clip_on=False)
+        axes.scatter(right, up, s=500, facecolors="none", edgecolors=FAINT, linewidths=2, clip_on=False)
     return ", inside" if boundary and (mesh.facet_cells[group.members, 1] >= 0).all() else remark
