@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from femsets.errors import SolverError
 from femsets.mesh import Sites
-from femsets.mesh.simplex import EDGES, distinct, reference_nodes, to_barycentric
+from femsets.mesh.simplex import quadratic_nodes, reference_nodes, to_barycentric
 from femsets.physics import Condition, Field, Problem, evaluate, gradient
 
 
@@ -30,22 +30,20 @@ class Space:
     def with_degree(self, degree: int) -> "Space":
         """The space of another degree. It shares the numbering of the nodes, which is slow to find in a large mesh."""
         other = Space(self.problem, degree, self.filled_by)
-        vars(other).update(_edges=self._edges, cell_nodes=self.cell_nodes)
+        vars(other).update(_numbering=self._numbering)
         return other
 
     @cached_property
-    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The vertices (edges, 2) of each edge, and the edges (nc, edges per cell) of each cell."""
+    def _numbering(self) -> tuple[np.ndarray, np.ndarray]:
+        """`cell_nodes`, and the vertices (edges, 2) of each edge."""
         mesh = self.problem.mesh
-        ends = mesh.cells[:, np.array(EDGES[mesh.dim])].reshape(-1, 2)
-        first, numbers = distinct(ends)
-        return ends[first], numbers.reshape(len(mesh.cells), -1)
+        nodes, ends, _ = quadratic_nodes(mesh.cells, len(mesh.points))
+        return nodes.astype(np.int32), ends
 
-    @cached_property
+    @property
     def cell_nodes(self) -> np.ndarray:
         """The P2 nodes (nc, nodes per cell) of each cell."""
-        mesh = self.problem.mesh
-        return np.hstack([mesh.cells, len(mesh.points) + self._edges[1]]).astype(np.int32)
+        return self._numbering[0]
 
     @cached_property
     def node_sites(self) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +61,7 @@ class Space:
     @cached_property
     def embedding(self) -> sparse.csr_matrix:
         """The matrix (nodes, vertices) that writes a P1 function in the P2 basis."""
-        edges, vertices = self._edges[0], len(self.problem.mesh.points)
+        edges, vertices = self._numbering[1], len(self.problem.mesh.points)
         halves = (np.full(edges.size, 0.5), edges.ravel(), np.arange(0, edges.size + 1, 2))
         return sparse.vstack([sparse.identity(vertices), sparse.csr_matrix(halves, (len(edges), vertices))], "csr")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from femsets.mesh.simplex import EDGES, SIDES, bubbles, distinct, reference_nodes, to_barycentric
+from femsets.mesh.simplex import EDGES, SIDES, bubbles, quadratic_nodes, reference_nodes, to_barycentric
 
 if TYPE_CHECKING:
     from femsets.mesh.mesh import Mesh
@@ -25,13 +25,9 @@ CHILDREN = {dim: reference_nodes(dim)[np.array(nodes)] for dim, nodes in _CHILD_
 def refine(mesh: Mesh) -> Mesh:
     """Split every cell at its mid-edge nodes. The children's maps are restrictions of the parent's."""
     dim, edges = mesh.dim, np.array(EDGES[mesh.dim])
-    ends = mesh.cells[:, edges].reshape(-1, 2)
-    first, numbers = distinct(ends)
-    middles = (
-        mesh.points[ends[first]].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
-    )
+    nodes, ends, first = quadratic_nodes(mesh.cells, len(mesh.points))
+    middles = mesh.points[ends].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
     points = np.concatenate([mesh.points, middles])
-    nodes = np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
     cells = nodes[:, np.array(_CHILD_NODES[dim])].reshape(-1, dim + 1)
     midpoints = None
     if mesh.bulges is not None:

@@ -112,6 +112,17 @@ def distinct(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, numbers
 
 
+def quadratic_nodes(cells: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Number a node on each edge, after the `vertices`.
+
+    Returns each cell's nodes (nc, d + 1 + n_edges), and for each edge its two vertices and its first place among the
+    nc · n_edges of all the cells.
+    """
+    ends = cells[:, np.array(EDGES[cells.shape[1] - 1])].reshape(-1, 2)
+    first, numbers = distinct(ends)
+    return np.hstack([cells, vertices + numbers.reshape(len(cells), -1)]), ends[first], first
+
+
 def find(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
     """For each vertex set of `wanted` (n, k), its row in `among` (m, k), or -1."""
     first, numbers = distinct(np.concatenate([among, wanted]))

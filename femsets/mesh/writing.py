@@ -12,7 +12,7 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.shapes import SHAPES, SIMPLICES
-from femsets.mesh.simplex import EDGES, distinct, find
+from femsets.mesh.simplex import EDGES, find, quadratic_nodes
 
 _GMSH_TYPES = ((15, 15), (1, 8), (2, 9), (4, 11))
 """By dimension: straight, and of second order."""
@@ -52,11 +52,9 @@ def _numbered(mesh: Mesh) -> tuple[np.ndarray, list[_Elements]]:
     named = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *mesh.boundaries.values()]))
     points, cells, facets = mesh.points, mesh.cells, mesh.facets[named]
     if mesh.midpoints is not None:
-        ends = cells[:, np.array(EDGES[mesh.dim])].reshape(-1, 2)
-        first, numbers = distinct(ends)
-        cells = np.hstack([cells, len(points) + numbers.reshape(len(cells), -1)])
+        cells, ends, first = quadratic_nodes(cells, len(points))
         if mesh.dim > 1 and len(facets):
-            middles = find(facets[:, np.array(EDGES[mesh.dim - 1])].reshape(-1, 2), ends[first])
+            middles = find(facets[:, np.array(EDGES[mesh.dim - 1])].reshape(-1, 2), ends)
             facets = np.hstack([facets, len(points) + middles.reshape(len(facets), -1)])
         points = np.concatenate([points, mesh.midpoints.reshape(-1, mesh.dim)[first]])
     boundaries = {name: np.searchsorted(named, ids) for name, ids in mesh.boundaries.items()}

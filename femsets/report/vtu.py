@@ -7,14 +7,10 @@ import meshio
 import numpy as np
 
 from femsets.mesh import Mesh, OriginalCells, Sites
+from femsets.mesh.simplex import quadratic_nodes, reference_nodes
 from femsets.physics import Field, Problem
 
-# Each quadratic cell, and its edges in the order in which VTK lists their midpoints.
-_VTK_CELLS = {
-    1: ("line3", [(0, 1)]),
-    2: ("triangle6", [(0, 1), (1, 2), (2, 0)]),
-    3: ("tetra10", [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
-}
+_QUADRATIC_CELLS = {1: "line3", 2: "triangle6", 3: "tetra10"}
 _LINEAR_CELLS = {2: "triangle", 3: "tetra"}
 MOST_QUADRATIC = 250_000
 """A straight mesh of more cells is written at its vertices alone, which in 3D are an eighth of the nodes."""
@@ -34,7 +30,7 @@ def write_vtu(
     """
     mesh = problem.mesh
     linear = mesh.dim > 1 and len(mesh.cells) > MOST_QUADRATIC and mesh.midpoints is None
-    connectivity = mesh.cells if linear else _quadratic_cells(mesh)
+    connectivity = mesh.cells if linear else quadratic_nodes(mesh.cells, len(mesh.points))[0]
     nodes = _nodes(mesh, connectivity)
     times = np.full(len(nodes), problem.end if time is None else time) if problem.end else None
     point_data = {
@@ -49,7 +45,7 @@ def write_vtu(
             point_data[f"{solver}_{group}"] = np.pad(vector, ((0, 0), (0, 3 - mesh.dim)))
     meshio.Mesh(
         np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
-        [(_LINEAR_CELLS[mesh.dim] if linear else _VTK_CELLS[mesh.dim][0], connectivity)],
+        [((_LINEAR_CELLS if linear else _QUADRATIC_CELLS)[mesh.dim], connectivity)],
         point_data=point_data,
         cell_data={name: [errors] for name, errors in _cell_arrays(cell_errors, estimates or {}).items()},
     ).write(path, "vtu")
@@ -74,15 +70,7 @@ def _cell_arrays(errors: Mapping[str, np.ndarray], estimates: Mapping[str, np.nd
     return {f"{kind}_{group}": values for kind, groups in kinds.items() for group, values in groups.items()}
 
 
-def _quadratic_cells(mesh: Mesh) -> np.ndarray:
-    """Every cell's node numbers, with the edges' midpoints numbered after the vertices."""
-    ends = np.sort(mesh.cells[:, np.array(_VTK_CELLS[mesh.dim][1])], axis=2).astype(np.int64)
-    _, edge_ids = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)
-    return np.hstack([mesh.cells, len(mesh.points) + edge_ids.reshape(len(mesh.cells), -1)])
-
-
 def _nodes(mesh: Mesh, connectivity: np.ndarray) -> Sites:
     """The nodes of linear or quadratic cells, each seen from its first cell."""
     cells, local = np.divmod(np.unique(connectivity, return_index=True)[1], connectivity.shape[1])
-    corners, edges = np.eye(mesh.dim + 1, mesh.dim, k=-1), np.array(_VTK_CELLS[mesh.dim][1])
-    return mesh.sites(cells, np.vstack([corners, corners[edges].mean(axis=1)])[local])
+    return mesh.sites(cells, reference_nodes(mesh.dim)[local])
