@@ -48,7 +48,7 @@ def main(series: str, image: str, group: str, title: str) -> None:
             grid.point_data[f"{name} {k}"] = column
             panels.append(Panel(name, f"{name} {k}", scales[name]))
     dim = grid.get_cell(0).dimension
-    (pictures,) = photograph(panels, views_of(grid, dim)[-1:], dim, _PIXELS)
+    (pictures,) = photograph(panels, views_of(grid, dim, panels[len(times) - 1].array)[-1:], dim, _PIXELS)
     _write(image, pictures.reshape(len(values), len(times), *pictures.shape[1:]), scales, times, title)
 
 

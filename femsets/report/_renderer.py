@@ -39,7 +39,7 @@ def main(request: Request) -> None:
     dim = grid.get_cell(0).dimension
     rows = [panels_of(grid, group) for group in request.groups]
     warped = [deformed(grid, panels_of(grid, "von_mises"))] if request.deformed else []
-    views = views_of(grid, dim) if dim > 1 else []
+    views = views_of(grid, dim, rows[0][0].array) if dim > 1 else []
     blocks = [(panels, views) for panels in rows] + [(panels, views[:1]) for panels in warped]
     if dim > 1 and request.image is None:
         open_window(blocks, dim, request.title)

@@ -33,8 +33,8 @@ def _shape(panel: Panel, view: View) -> pv.PolyData:
     return surface
 
 
-def views_of(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
-    """The domain; in 3D its surface, and what lies behind a cut."""
+def views_of(grid: pv.UnstructuredGrid, dim: int, array: str) -> list[View]:
+    """The domain; in 3D its surface, and what lies behind a cut on which the point data `array` varies."""
     small = grid.n_cells <= _MOST_OUTLINED_CELLS
     surface = _surface(grid, 2 if small else 1)
     edges = _outline(_surface(grid.separate_cells(), 2)) if small else None
@@ -47,8 +47,13 @@ def views_of(grid: pv.UnstructuredGrid, dim: int) -> list[View]:
     if grid.n_cells > _MOST_SLICED_CELLS:
         corners = np.random.default_rng(0).choice(corners, _MOST_SLICED_CELLS, replace=False)
     straight = pv.UnstructuredGrid({pv.CellType.TETRA: corners}, grid.points)
-    areas = np.array([straight.slice("y", origin=origin).area for origin in origins])
-    origin = origins[np.argmax(areas >= 0.97 * areas.max())]
+    straight.point_data["shown"] = np.nan_to_num(grid.point_data[array])
+    cuts = [straight.slice("y", origin=origin) for origin in origins]
+    areas = np.array([cut.area for cut in cuts])
+    # A plane of symmetry may be one on which the solution vanishes, and would show nothing.
+    ranges = np.array([np.ptp(cut["shown"]) if cut.n_points else 0 for cut in cuts])
+    ranges[areas < 0.97 * areas.max()] = -1
+    origin = origins[np.argmax(ranges >= 0.5 * ranges.max())]
     behind = _surface(grid.clip("y", origin=origin, invert=False), 1)
     # Clipping linear cells turns some faces over, and each would be outlined as a sharp edge.
     behind = behind.compute_normals(point_normals=False)
