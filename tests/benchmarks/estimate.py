@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from common import FIGURES, load, number, provenance, save, table, timed
 from scipy.stats import spearmanr
+from solutions import fem_at
 
 from femsets import load_case, load_result
 from femsets.errors import suggest
@@ -31,6 +32,9 @@ def main(argv=None):
     parser.add_argument("names", nargs="*", metavar="NAME", help="bundled cases (default: all that are steady)")
     parser.add_argument("--gallery", type=Path, metavar="DIR", help="gallery.py's --out, whose runs are the late ones")
     parser.add_argument("--seconds", type=float, default=60, help="the training of a late network with no such run")
+    parser.add_argument(
+        "--levels", type=int, help="refine FEM this often, past its usual limits (default: as a run does)"
+    )
     parser.add_argument("--out", type=Path, default=FIGURES / "estimate.json", help="for the raw figures")
     arguments = parser.parse_args(argv)
     cases, rows = bundled_cases(), []
@@ -40,7 +44,8 @@ def main(argv=None):
         if not (case := load_case(cases[name])).problem.end:
             print(f"Measuring {name}", file=sys.stderr)
             run = arguments.gallery and arguments.gallery / "runs" / name
-            rows += measure(name, [trained(case, EARLY_STEPS, None), late(case, run, arguments.seconds)])
+            networks = [trained(case, EARLY_STEPS, None), late(case, run, arguments.seconds)]
+            rows += measure(name, networks, arguments.levels)
         save(arguments.out, {"rows": rows})
     print(f"{table(HEADING, map(line, rows))}\n\n{provenance([load(arguments.out)])}")
 
@@ -61,12 +66,12 @@ def late(case, run, seconds):
     return trained(case, None, seconds)
 
 
-def measure(name, networks):
+def measure(name, networks, levels):
     truth = mesh = None
     for case, network, steps in networks:
         problem = case.problem
         if follows_network(problem) or not np.array_equal(mesh, case.mesh.cells):
-            (truth, own), mesh = true_solution(case, network), case.mesh.cells
+            (truth, own), mesh = true_solution(case, network, levels), case.mesh.cells
         (seconds, found), true = timed(estimate, problem, network), compare(problem, network, truth)
         for group in deciding_groups(problem):
             error = true.errors[group]["relative_to_spread"]
@@ -82,9 +87,11 @@ def measure(name, networks):
             }
 
 
-def true_solution(case, network):
-    """A Field, and its own error, which is 0 for an exact solution."""
+def true_solution(case, network, levels):
+    """A Field, and its own error, which is 0 for an exact solution and None at a given refinement."""
     problem = case.problem
+    if levels:
+        return fem_at(problem, 2, levels)[0], None
     if follows_network(problem) or not set(problem.unknowns) <= set(case.exact):
         reference = solve_fem(problem, accuracy=ACCURACY, filled_by=network if problem.incomplete else None)
         return reference.field, reference.estimated_error
