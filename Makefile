@@ -8,8 +8,9 @@ TORCH := torch==2.13.0
 demo: setup
 	$(VENV)/bin/femsets solve cases/perforated-plate.toml
 
+# The tests' networks are too small to use a second thread, so each core gets a process.
 test: setup
-	$(VENV)/bin/python -m pytest
+	OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # For some cases, or less time: make gallery GALLERY="kirsch --share 0.25 --jobs 2"
 gallery: setup
