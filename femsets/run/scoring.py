@@ -9,6 +9,7 @@ from femsets.case import Case, format_values
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.physics import Field, Problem
+from femsets.physics.corners import singular_points
 from femsets.report import Evidence, advise, guiding_error
 from femsets.run.ranges import checked_values, worst_check
 from femsets.run.reference import Facts, try_fem
@@ -120,8 +121,6 @@ def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
 def _evidence(
     case: Case, summary: Facts, check: _Check, network: "NetworkField", history: list[dict[str, float]]
 ) -> Evidence:
-    from femsets.training.corners import singular_points  # Loads torch, which FEM alone does not need.
-
     group, error, estimated = guiding_error(case, summary)
     source, location = check.estimate if estimated else check.comparison, None
     if source and error > case.tolerance:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from femsets.mesh import Mesh, Quadrature, facet_quadrature
+from femsets.mesh.chains import chains
 from femsets.physics import evaluate
-from femsets.training.chains import chains
 from femsets.training.coefficients import Coefficients
 from femsets.training.extras import extremes
 from femsets.training.quadrics import lifted, quadric, values

@@ -16,9 +16,9 @@ from scipy.sparse.linalg import splu
 
 from femsets.mesh import cell_quadrature, facet_quadrature
 from femsets.physics import gradient, symbol
+from femsets.physics.segments import segments
 from femsets.training.coefficients import Coefficients
 from femsets.training.resolution import Resolution
-from femsets.training.segments import segments
 from femsets.training.testspace import Space, hat_jets, hats, spread
 
 Solve = Callable[[np.ndarray], np.ndarray]

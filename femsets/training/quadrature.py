@@ -14,9 +14,9 @@ from sympy import Add, Expr
 from femsets.mesh import Mesh, Quadrature, Sites, cell_quadrature, facet_quadrature, simplex_rule
 from femsets.mesh.simplex import ids_among
 from femsets.physics import Problem, evaluate
+from femsets.physics.segments import segments
 from femsets.sampling.patches import fit, patches, points_per_patch
 from femsets.training.formulas import Formulas, depends_on_position_alone, volume_term
-from femsets.training.segments import segments
 from femsets.training.testspace import Space, hat_jets, hats, spread
 
 Term = tuple[Expr, int, int | None]

@@ -9,10 +9,10 @@ from sympy import Expr, S
 
 from femsets.mesh import Sites
 from femsets.physics import Problem, symbol
+from femsets.physics.segments import Segment, periodic_segments, segments
 from femsets.training.formulas import Formulas, normal_flux, strong_residuals
 from femsets.training.integrals import Integral
 from femsets.training.rows import Place
-from femsets.training.segments import Segment, periodic_segments, segments
 
 Kind = Literal["equation", "value", "flux", "start", "speed", "seam"]
 Density = Callable[[Kind, int, Sequence[Sites]], np.ndarray]

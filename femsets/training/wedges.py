@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femsets.mesh.chains import chains
 from femsets.physics import Problem
-from femsets.training.chains import chains
-from femsets.training.corners import Ridges, singular_ridges
+from femsets.physics.corners import Ridges, singular_ridges
 from femsets.training.quadrics import lifted, quadric, values
 
 _LONGEST_CUT = 1.0

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from femsets.mesh import Sites
 from femsets.physics import Problem
-from femsets.training.corners import singular_points
+from femsets.physics.corners import singular_points
 from femsets.training.resolution import Resolution
 from femsets.training.scaling import Scales
 from femsets.training.strong import Density, Kind

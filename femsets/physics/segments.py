@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.mesh.simplex import row_keys
-from femsets.physics import Problem
+from femsets.physics.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ import numpy as np
 
 from femsets.mesh import facet_points
 from femsets.mesh.simplex import row_keys
-from femsets.physics import Problem, evaluate
-from femsets.training.segments import Segment, segments
+from femsets.physics.evaluation import evaluate
+from femsets.physics.problem import Problem
+from femsets.physics.segments import Segment, segments
 
 _FREE, _HELD, _JOINED = range(3)
 
