@@ -35,7 +35,7 @@ def conduct(arguments: Namespace, folder: Path, find: Callable[["Plan"], "Findin
     Under torchrun the first rank does so, and the others take their share of its trials.
     """
     from femsets.studies import Plan, Runner, dismiss, serve
-    from femsets.training.team import ALONE, joined
+    from femsets.training.runtime.processes import ALONE, joined
 
     folder = arguments.out or folder
     limit = [] if arguments.seconds is None else [f"training.seconds={arguments.seconds}"]

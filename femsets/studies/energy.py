@@ -11,8 +11,8 @@ from torch import Tensor
 from femsets.mesh import cell_quadrature
 from femsets.sampling import Sample, draw_sample
 from femsets.training import NetworkField
-from femsets.training.formulas import Formulas, strong_residuals
-from femsets.training.points import Points, values_of
+from femsets.training.model.formulas import Formulas, strong_residuals
+from femsets.training.residuals.points import Points, values_of
 
 _FINE_POINTS = 500_000
 _INSTANTS = 5

@@ -16,9 +16,9 @@ from femsets.studies.findings import Findings, Row
 from femsets.studies.plan import Plan
 from femsets.studies.runner import Outcome
 from femsets.studies.trial import require_plain
-from femsets.training.loss import Checker
-from femsets.training.rows import residual
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
+from femsets.training.residuals.blocks import residual
+from femsets.training.residuals.loss import Checker
 
 OFFSETS = np.linspace(-0.5, 0.5, 15)
 _STEP = 1e-5

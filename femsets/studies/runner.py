@@ -16,7 +16,7 @@ from femsets.studies.store import stored_record
 from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, stored_network, train_and_score
 from femsets.studies.workers import Work, each, isolated
 from femsets.training import NetworkField
-from femsets.training.team import ALONE, Team
+from femsets.training.runtime.processes import ALONE, Team
 from femsets.validation import deciding_groups
 
 

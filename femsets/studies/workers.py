@@ -18,7 +18,7 @@ from torch import distributed
 
 from femsets.errors import InputError, SolverError
 from femsets.studies.trial import Job
-from femsets.training.team import Team
+from femsets.training.runtime.processes import Team
 
 Work = Callable[[Job], None]
 Ending = tuple[int, str]

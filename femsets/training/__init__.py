@@ -1,10 +1,10 @@
 """A Problem becomes a trained network. Nothing here sees the FEM reference or an exact solution."""
 
-from femsets.training.checkpoint import Checkpoint, decode
-from femsets.training.field import NetworkField
 from femsets.training.loop import Trained, train
-from femsets.training.session import Session, find_device
-from femsets.training.team import ALONE, Team, joined
+from femsets.training.model.field import NetworkField
+from femsets.training.runtime.checkpoint import Checkpoint, decode
+from femsets.training.runtime.processes import ALONE, Team, joined
+from femsets.training.runtime.session import Session, find_device
 
 __all__ = [
     "ALONE",

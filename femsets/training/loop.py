@@ -13,14 +13,14 @@ from tqdm import tqdm
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.signals import stop_requests
-from femsets.training.checkpoint import State
-from femsets.training.descent import Descent
-from femsets.training.field import NetworkField
-from femsets.training.inference import Inferred, inferred_values
-from femsets.training.loss import Checker
-from femsets.training.pilot import better_guesses
-from femsets.training.session import Session
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
+from femsets.training.inverse.uncertainty import Inferred, inferred_values
+from femsets.training.inverse.warm_start import better_guesses
+from femsets.training.model.field import NetworkField
+from femsets.training.residuals.loss import Checker
+from femsets.training.runtime.checkpoint import State
+from femsets.training.runtime.session import Session
+from femsets.training.trainer import Descent
 
 
 @dataclass(frozen=True)

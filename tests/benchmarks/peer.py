@@ -108,7 +108,7 @@ def run_femsets(name, seconds, seed, score):
     import torch
 
     from femsets.training import train
-    from femsets.training.loss import Checker
+    from femsets.training.residuals.loss import Checker
 
     settings = [f"training.seconds={seconds}", f"training.seed={seed}"]
     meshing, case = timed(load_case, bundled_cases()[name], settings)

@@ -24,10 +24,10 @@ from femsets.case import load_case
 from femsets.networks import Start, build_network
 from femsets.run import bundled_cases
 from femsets.training import train
-from femsets.training.gauss_newton import GaussNewton
-from femsets.training.loss import Checker
-from femsets.training.rows import linearize
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
+from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.residuals.blocks import linearize
+from femsets.training.residuals.loss import Checker
 
 CASES = ("perforated-plate", "kovasznay", "heat-sink")
 TWINNED = CASES[:2]

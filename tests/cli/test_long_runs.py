@@ -34,9 +34,9 @@ ADAM = ["--set", "training.optimizer=adam-lbfgs"]
 # The command, with no picture. It pauses at the places given as its first argument, and runs a line of its input.
 PAUSING = """
 import signal, sys
-import femsets.run.reference, femsets.run.result, femsets.training.adam_lbfgs
+import femsets.run.reference, femsets.run.result, femsets.training.optimisers.adam_lbfgs
 from femsets.cli import main
-from femsets.training.descent import Descent
+from femsets.training.trainer import Descent
 
 def pause(place, descent=None):
     if place in sys.argv[1].split(","):
@@ -47,7 +47,7 @@ step, fem = Descent.step, femsets.run.reference.solve_fem
 Descent.step = lambda self, seconds: (step(self, seconds), pause(str(self.steps), self))
 femsets.run.reference.solve_fem = lambda *given, **named: pause("fem") or fem(*given, **named)
 femsets.run.result.draw = lambda *_: pause("saving")
-femsets.training.adam_lbfgs.ADAM_STEPS = 5
+femsets.training.optimisers.adam_lbfgs.ADAM_STEPS = 5
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 sys.exit(main(sys.argv[2:]))
 """
@@ -57,7 +57,7 @@ sys.exit(main(sys.argv[2:]))
 def start(tmp_path, monkeypatch):
     """Starts Python with these arguments in a folder that holds the case, and ends what is left running."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("femsets.training.adam_lbfgs.ADAM_STEPS", 5)
+    monkeypatch.setattr("femsets.training.optimisers.adam_lbfgs.ADAM_STEPS", 5)
     (tmp_path / "plate.toml").write_text(PLATE)
     (tmp_path / "sensors.csv").write_text("x,y,u\n0.5,0.2,0.9\n0.9,0.5,1.5\n1.5,0.8,3.8\n")
     started = []

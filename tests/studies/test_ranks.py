@@ -7,7 +7,7 @@ import sys
 import torch
 
 from femsets.studies import Plan, Runner, runner, workers
-from femsets.training.team import Team
+from femsets.training.runtime.processes import Team
 
 
 def torchrun(folder, *arguments):

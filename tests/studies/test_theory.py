@@ -10,7 +10,7 @@ from femsets.case import build_case
 from femsets.mesh import Mesh
 from femsets.studies.energy import Energy
 from femsets.studies.variance import SAMPLERS, Estimates
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
 
 DRAWS = 120
 DOCUMENT = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femsets.case import load_case
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
 
 
 @pytest.fixture

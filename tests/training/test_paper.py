@@ -9,7 +9,7 @@ from femsets.errors import InputError
 from femsets.mesh import cell_quadrature
 from femsets.networks import Orders, Tape
 from femsets.training import train
-from femsets.training.setup import prepare
+from femsets.training.build import prepare
 
 REACTION = Path(__file__).parents[2] / "cases" / "paper" / "reaction.toml"
 COUNTS = {

@@ -1,0 +1,86 @@
+"""From a problem and its settings to an untrained network and its loss."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.physics import Problem
+from femsets.training.features.start import untrained
+from femsets.training.residuals.blocks import residual
+from femsets.training.residuals.loss import Check, Loss
+from femsets.training.residuals.sensors import Sensors
+from femsets.training.residuals.strong.collocation import PAPER_SHARES, SHARES, Collocation
+from femsets.training.residuals.strong.terms import seam_terms, strong_terms
+from femsets.training.residuals.weak import WeakForm
+from femsets.training.runtime.session import CPU
+from femsets.training.scaling.loss_weights import hybrid_density, paper_density
+from femsets.training.scaling.resolution import Resolution
+from femsets.training.scaling.scales import Scales, find_scales
+from femsets.training.testspace.functions import build_space
+from femsets.training.testspace.quadrature import fixed_load, weak_rules
+
+_ROWS_PER_WEIGHT = 0.7
+"""For the equation. With the other rows, a step has a few more rows than weights."""
+_STEP_POINTS, _SLICE_POINTS, _FINER_SLICE_POINTS = 500, 250, 1600
+"""Quadrature points of the weak rows for each dimension: in a step, or in each of its slices and their defects."""
+_CHECK_POINTS = 24_000
+_INSTANTS = 3
+_RANGE_SLICES = 6
+"""For each range. With fewer, a step fits its own slices at the expense of the values between them."""
+
+
+def prepare(
+    problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator, device: torch.device = CPU
+) -> Loss:
+    space, resolution = build_space(problem), Resolution.of(problem)
+    fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=10), fixed_load(problem, space)
+    scales = find_scales(problem, space, resolution, fine, load)
+    field = untrained(scales.coefficients, network, rng, device)
+
+    terms, weak, finer = strong_terms(problem), None, None
+    slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.end else 1)
+    if training.loss == "paper":
+        density = paper_density(problem, field.units.slabs)
+    else:
+        density = hybrid_density(scales, resolution)
+        terms += seam_terms(problem) if network.model == "setpinn" else []
+        # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
+        if not problem.has_integrals and (not problem.end or _has_soft_modes(scales, resolution)):
+            budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
+            if problem.ranges:
+                fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=7)
+            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
+            finer = None if problem.end else WeakForm.of(field, fine, load, scales)
+
+    rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
+    points = training.points or round(rows / len(problem.unknowns))
+    whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
+    factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
+    collocation = Collocation(field, terms, density, factors, training.sampler, points, shares, whole_sets)
+    loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None, slices)
+    _scale_loads(loss, rng)
+    return loss
+
+
+def _scale_loads(loss: Loss, rng: Generator) -> None:
+    """Give each inferred load a scale that matters to the field, however small its guess."""
+    if not (guesses := loss.field.guesses):
+        return
+    rows = [block for block in loss.draw(rng, Check(0.0, None)) if not block.floor]
+    with torch.no_grad():
+        before = residual(rows)
+        for index in np.flatnonzero(guesses.loads):
+            guesses.weights[index] = 1
+            effect = float((residual(rows) - before).norm())
+            guesses.weights[index] = 0
+            guesses.scales[index] /= effect if 0 < effect < 1 else 1
+
+
+def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:
+    """Whether some mode is far softer than the strong rows assume.
+
+    In time, inertia stiffens every mode. The weak rows repay their cost only where the problem is close to steady.
+    """
+    stiffness = scales.coefficients.stiffness(resolution.lengths, resolution.duration)
+    return any(np.median(stiffness[modes.members]) > 30 * modes.values.min(initial=np.inf) for modes in scales.modes)

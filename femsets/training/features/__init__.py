@@ -1,0 +1,1 @@
+"""Where the network's features start: singular functions, thermal layers and wave numbers."""

@@ -1,0 +1,124 @@
+"""The untrained network: its sizes, its units, and where the mesh and the data place its features."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from femsets.case.settings import NetworkSettings
+from femsets.mesh.simplex import ids_among
+from femsets.networks import Shape, Start, build_network
+from femsets.physics import Problem
+from femsets.training.features.fronts import find_fronts
+from femsets.training.features.spectrum import measured_waves
+from femsets.training.features.wave_numbers import wave_numbers
+from femsets.training.features.wedges import find_wedges
+from femsets.training.model.field import NetworkField, Units
+from femsets.training.model.inferred import Guesses
+from femsets.training.scaling.coefficients import Coefficients
+
+_WEDGES, _FRONTS, _BUMPS = 12, 8, 20
+_FEW_WAVES, _MANY_WAVES = 4, 20
+_REACH = 0.03
+"""Random companions make attention a source of noise. Held small, it is used only where it clearly lowers the loss."""
+_OSCILLATING = 3.0
+"""The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
+
+
+def untrained(
+    coefficients: Coefficients, settings: NetworkSettings, rng: Generator, device: torch.device
+) -> NetworkField:
+    problem, units = coefficients.problem, _units(coefficients)
+    coordinates, outputs = len(units.centre), len(problem.unknowns)
+    width, depth = _sizes(settings, problem)
+    shape = Shape(
+        model=settings.model,
+        preset=settings.preset,
+        dim=problem.mesh.dim,
+        coordinates=coordinates,
+        inputs=coordinates + len(problem.ranges),
+        outputs=outputs,
+        pressures=[problem.unknowns.index(name) for name in problem.multipliers],
+        regions=len(problem.materials),
+        width=settings.width or width,
+        depth=settings.depth or depth,
+        blocks=settings.blocks,
+        heads=settings.heads,
+        set_size=settings.set_size,
+        bumps=0,
+        waves=0,
+        wedges=0,
+        reach=_REACH,
+    )
+    if settings.preset == "paper":
+        units = Units([0.0] * coordinates, [1.0] * coordinates, [0.0] * outputs, [1.0] * outputs, units.slabs)
+        start = Start.blank(shape)
+    else:
+        start = _start(coefficients, units, rng)
+        shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
+        shape = replace(shape, fronts=len(start.fronts))
+    generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+    guesses = Guesses.of(problem, device) if problem.inferred else None
+    return NetworkField(problem, shape, units, build_network(shape, start, generator).to(device), guesses)
+
+
+def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
+    """The default width and depth. The baselines' widths give each about the SetPINN's number of weights."""
+    if settings.preset == "paper":
+        return (256, 4) if settings.model == "qres" else (512, 3)
+    factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
+    # About 1,500 weights, or 2,000 for a network that covers ranges or learns its conditions from data.
+    width = 20 if problem.ranges or problem.incomplete else 18 if len(problem.unknowns) == 1 else 16
+    return round(factor * width), 3
+
+
+def _units(coefficients: Coefficients) -> Units:
+    problem, mesh = coefficients.problem, coefficients.problem.mesh
+    centre, half, slabs = ((mesh.points.min(0) + mesh.points.max(0)) / 2).tolist(), [coefficients.length] * mesh.dim, 1
+    if problem.end:
+        centre, half = [*centre, problem.end / 2], [*half, problem.end / 2]
+        slabs = round(len(mesh.cells) ** (1 / mesh.dim))
+    return Units(centre, half, coefficients.level.tolist(), coefficients.spread.tolist(), slabs)
+
+
+def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
+    problem, mesh = coefficients.problem, coefficients.problem.mesh
+    centre, half = np.array(units.centre[: mesh.dim]), units.half[0]
+
+    numbers = np.minimum(wave_numbers(coefficients) * units.half, 200)
+    oscillates = numbers.max() > _OSCILLATING
+    size = (_MANY_WAVES if oscillates else _FEW_WAVES, len(numbers))
+    waves = rng.normal(size=size)
+    if oscillates:
+        waves += numbers * rng.choice([-1, 1], size) * (1.25 * np.sqrt(rng.random((size[0], 1))))
+    if problem.incomplete and len(measured := measured_waves(problem, _MANY_WAVES // 2)):
+        # Twice each, as their random phases then span a sine and a cosine.
+        waves, oscillates = np.vstack([(measured * units.half).repeat(2, axis=0), waves[:_FEW_WAVES]]), True
+    if problem.ranges:
+        waves = np.hstack([waves, 0.3 * rng.normal(size=(len(waves), len(problem.ranges)))])
+
+    # Every cell is equally likely, so the bumps gather where the mesh is fine.
+    bumps = _BUMPS // 2 if oscillates or mesh.dim == 1 else _BUMPS
+    cells = rng.choice(len(mesh.cells), bumps, replace=len(mesh.cells) < bumps)
+    centres = (mesh.centroids[cells] - centre) / half
+    sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / 1000 / mesh.dim, 1) ** (1 / mesh.dim)
+
+    clouds = [(mesh.points[ids_among(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
+    # For the same energy, the field varies less in a stiffer material.
+    stiffness = coefficients.stiffness(coefficients.length, problem.end)
+    typical = np.array([np.median(stiffness[:, material.cells], axis=1) for material in problem.materials])
+    wedges = find_wedges(problem, centre, half, _WEDGES)
+    arrays = {
+        "centres": centres,
+        "radii": sizes * 8 ** rng.random(bumps),
+        "waves": waves,
+        "boxes": [[(cloud.max(0) + cloud.min(0)) / 2, np.ptp(cloud, axis=0) / 2] for cloud in clouds],
+        "gains": np.sqrt(typical.min(0) / typical),
+        "quadrics": np.reshape([wedge.quadrics for wedge in wedges], (-1, 3, mesh.dim + 1, mesh.dim + 1)),
+        "blunting": [wedge.blunting for wedge in wedges],
+        "exponents": [wedge.exponent for wedge in wedges],
+        "materials": [wedge.material for wedge in wedges],
+        "fronts": find_fronts(coefficients, centre, half, _FRONTS),
+    }
+    return Start(**{name: torch.tensor(np.array(array), dtype=torch.float64) for name, array in arrays.items()})

@@ -1,0 +1,68 @@
+"""How fast the solution is likely to oscillate along each coordinate, judged by the problem's data."""
+
+from itertools import product
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from femsets.mesh import cell_quadrature, facet_quadrature
+from femsets.physics import AXES, evaluate, symbol
+from femsets.training.model.inputs import extremes
+from femsets.training.scaling.coefficients import Coefficients
+
+
+def wave_numbers(coefficients: Coefficients) -> np.ndarray:
+    """One per axis, and one for time where there is time, in physical units. Zero where nothing suggests a wave."""
+    problem, mesh = coefficients.problem, coefficients.problem.mesh
+    rng = np.random.default_rng(0)
+    axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.end else "")]
+
+    def some(entities: np.ndarray) -> np.ndarray:
+        return rng.choice(entities, 500)
+
+    everywhere = cell_quadrature(mesh, 2, some(np.arange(len(mesh.cells))))
+    data = [(everywhere, list(problem.initial.values()))]
+    for material in problem.materials:
+        data.append((cell_quadrature(mesh, 2, some(material.cells)), [e.source for e in material.equations]))
+    for condition in problem.conditions:
+        terms = [*condition.values.values(), *condition.fluxes.values()]
+        data.append((facet_quadrature(mesh, some(condition.facets), 3), terms))
+
+    found, flat = np.zeros(len(axes)), np.zeros((len(problem.unknowns), mesh.dim))
+    for points, terms in data:
+        times = rng.random(len(points.sites)) * (problem.end or 0)
+        for there, term in product(extremes(problem), terms):
+            state = there.state(points.sites.points, coefficients.level, flat, times, points.normals)
+            found = np.maximum(found, [_oscillation(term, axis, state) for axis in axes])
+
+    for index in range(len(problem.unknowns)):
+        found = np.maximum(found, _own_waves(coefficients, index, float(np.linalg.norm(found[: mesh.dim]))))
+    return found
+
+
+def _oscillation(term: Expr, axis: Expr, state: dict[str, np.ndarray]) -> float:
+    """|f''| / |f'| in the mean square, unless f is steep only in one place: that is a peak or a corner, not a wave."""
+    if axis not in term.free_symbols:
+        return 0
+    with np.errstate(all="ignore"):
+        slope, bend = np.abs(np.nan_to_num(evaluate([sympy.diff(term, axis), sympy.diff(term, axis, 2)], state)))
+        if min(np.quantile(slope, 0.75) - 0.2 * slope.max(), np.quantile(bend, 0.75) - 0.2 * bend.max()) <= 0:
+            return 0
+        return float(np.nan_to_num(np.linalg.norm(bend) / np.linalg.norm(slope), posinf=0))
+
+
+def _own_waves(coefficients: Coefficients, index: int, spatial: float) -> np.ndarray:
+    """What an equation makes by itself: Helmholtz's standing waves, or in time the dispersion of a `spatial` wave."""
+    problem = coefficients.problem
+    dim, equations = problem.mesh.dim, [material.equations[index] for material in problem.materials]
+    _, advection, diffusion = (size.mean() for size in coefficients.by_order(index, index))
+    growth = coefficients.per_cell([sympy.diff(e.source, symbol(problem.unknowns[index])) for e in equations], True)
+    if not problem.end:
+        return np.full(dim, np.sqrt(max(growth.mean(), 0) / diffusion / dim) if diffusion else 0)
+    rate = coefficients.per_cell([e.rate for e in equations]).mean()
+    acceleration = coefficients.per_cell([e.acceleration for e in equations]).mean()
+    if acceleration:
+        spatial = max(spatial, np.pi / 2 / coefficients.length)
+        return np.append(np.zeros(dim), np.sqrt((diffusion * spatial**2 + max(-growth.mean(), 0)) / acceleration))
+    return np.append(np.zeros(dim), advection * spatial / rate if rate else 0)

@@ -1,0 +1,123 @@
+"""Coordinates across each singular corner or edge, for the network's singular functions.
+
+An edge is followed as far as one line or circle fits it. The coordinates across a line or a circle are then
+quadrics, which cost next to nothing to differentiate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from femsets.mesh.chains import chains
+from femsets.physics import Problem
+from femsets.physics.corners import Ridges, singular_ridges
+from femsets.training.features.quadrics import lifted, quadric, values
+
+_LONGEST_CUT = 1.0
+_NO_END = -1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Wedge:
+    quadrics: np.ndarray
+    """`(3, d + 1, d + 1)` the quadrics of ξ, η and τ.
+
+    ξ runs along the bisector into the material and η across it, and τ > 0 past the ends of an edge. Their unit is the
+    length of a branch cut along −ξ that stays clear of the material.
+    """
+    blunting: float
+    """How far the edge strays from its line or circle, in the same unit."""
+    exponent: float
+    material: int
+
+
+def find_wedges(problem: Problem, centre: np.ndarray, half: float, limit: int) -> list[Wedge]:
+    """Up to `limit` of the strongest singularities, in the coordinates (x − centre) / half."""
+    mesh = problem.mesh
+    if mesh.dim == 1:
+        return []
+    ranked = []
+    for number, material in enumerate(problem.materials):
+        ridges = singular_ridges(problem, number)
+        ends, middles = (mesh.points[ridges.vertices] - centre) / half, (ridges.points - centre) / half
+        for chain in _chains(ridges, ends):
+            for piece, axes, stray in _arcs(ridges, chain, ends, middles, half):
+                strength = (1 - ridges.exponents[piece]) * ridges.sizes[piece] ** (mesh.dim - 2)
+                ranked.append((strength.sum(), number, material, ridges, piece, axes, stray, ends[piece]))
+    ranked.sort(key=lambda entry: -round(entry[0] / half ** (mesh.dim - 2), 9))
+
+    wedges = []
+    for _, number, material, ridges, piece, axes, stray, corners in ranked[:limit]:
+        cells = material.cells[:: len(material.cells) // 50_000 + 1]
+        inner = 0.7 * mesh.points[mesh.cells[cells]] + 0.3 * mesh.centroids[cells, None]
+        cloud = (inner.reshape(-1, mesh.dim) - centre) / half
+        quadrics, cut = _with_cut(axes, corners, float(ridges.angles[piece].max()), cloud)
+        wedges.append(Wedge(quadrics / cut, 2 * stray / cut + 1e-7, float(ridges.exponents[piece].mean()), number))
+    return wedges
+
+
+def _chains(ridges: Ridges, ends: np.ndarray) -> list[np.ndarray]:
+    """Runs of ridges that continue each other smoothly. In 2D each stands alone."""
+    count = len(ends)
+    if ends.shape[1] == 1 or not count:
+        return list(np.arange(count)[:, None])
+    tangents = ends[:, 1] - ends[:, 0]
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+
+    def continues(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        alike = np.abs(ridges.exponents[a] - ridges.exponents[b]) < 0.1
+        return alike & (np.abs((tangents[a] * tangents[b]).sum(1)) > np.cos(np.radians(50)))
+
+    return chains(ridges.vertices, continues)
+
+
+def _arcs(
+    ridges: Ridges, chain: np.ndarray, ends: np.ndarray, middles: np.ndarray, half: float
+) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    """Pieces of a chain, each with the quadrics of ξ and η and its greatest distance from their zero."""
+    dim = ends.shape[2]
+    points = np.vstack([ends[chain].reshape(-1, dim), middles[chain]])
+    across = _circle(points) if dim == 3 else np.array([quadric(points[0], np.zeros((2, 2)), e, 0) for e in np.eye(2)])
+    bisectors = 2 * np.einsum("aij,ki,kj->ka", across[:, :dim], ridges.inward[chain], lifted(middles[chain]))
+    stray = float(np.hypot(*values(across, points)).max())
+    cosine, sine = bisectors.mean(0) / (np.linalg.norm(bisectors.mean(0)) + 1e-300)
+    fits = stray < 0.1 * ridges.sizes[chain].mean() / half and (bisectors @ [cosine, sine]).min() > 0.95
+    if fits or len(chain) == 1:
+        yield chain, np.tensordot([[cosine, sine], [-sine, cosine]], across, 1), stray
+        return
+    order = chain[np.argsort(middles[chain][:, middles[chain].std(0).argmax()])]
+    for piece in np.array_split(order, 2):
+        yield from _arcs(ridges, piece, ends, middles, half)
+
+
+def _circle(points: np.ndarray) -> np.ndarray:
+    """The cylinder and the plane that meet in the best circle or line through the points, with unit slopes there."""
+    origin = points.mean(0)
+    frame = np.linalg.svd(points - origin, full_matrices=False)[2]
+    size = np.linalg.norm(points - origin, axis=1).max()
+    flat = (points - origin) @ frame[:2].T / size
+    terms = np.column_stack([np.square(flat).sum(1), lifted(flat)])
+    a, *linear, c = np.linalg.eigh(terms.T @ terms)[1][:, 0]
+    a, b = a / size**2, np.array(linear) @ frame[:2] / size
+    cylinder = quadric(origin, a * frame[:2].T @ frame[:2], b, c) / np.sqrt(b @ b - 4 * a * c)
+    return np.array([cylinder, quadric(origin, np.zeros((3, 3)), frame[2], 0)])
+
+
+def _with_cut(axes: np.ndarray, ends: np.ndarray, angle: float, cloud: np.ndarray) -> tuple[np.ndarray, float]:
+    """The three quadrics, and half the distance at which the branch cut would run into the material again."""
+    xi, eta = values(axes, cloud)
+    distances = np.hypot(xi, eta)
+    behind = np.abs(np.arctan2(eta, xi)) > min(max(angle / 4 + np.pi / 2, 0.85 * np.pi), 0.95 * np.pi)
+    cut = distances[behind].min(initial=2 * _LONGEST_CUT) / 2
+    ending = np.zeros_like(axes[0])
+    ending[-1, -1] = _NO_END * cut
+    if ends.shape[1] == 2:
+        # Where material lies in the way only beyond the edge's ends, fade out there and keep a long cut.
+        middle = (ends.min((0, 1)) + ends.max((0, 1))) / 2
+        radius = np.linalg.norm(ends - middle, axis=2).max()
+        ball = quadric(middle, np.eye(3), np.zeros(3), -(radius**2)) / (2 * radius)
+        within = distances[behind & (values(ball, cloud) < 0)].min(initial=2 * radius) / 2
+        if within > 2 * cut:
+            ending, cut = ball, min(within, radius)
+    return np.array([*axes, ending]), cut

@@ -1,0 +1,84 @@
+"""The inferred parameters' standard errors, from the Gauss-Newton matrix."""
+
+import warnings
+
+import numpy as np
+import torch
+
+from femsets.errors import FemsetsWarning
+from femsets.training.optimisers.normal_equations import MOST_WEIGHTS, NormalEquations
+from femsets.training.residuals import blocks as stacked
+from femsets.training.residuals.loss import Checker
+
+Inferred = dict[str, float | None]
+"""A parameter's `value` and `standard_error`."""
+_WIDEST = 0.5
+"""A standard error above this share of a parameter's size leaves it undetermined."""
+
+
+def inferred_values(checker: Checker) -> dict[str, Inferred]:
+    """Each parameter's value and standard error, which is None, with a warning, where it cannot be found."""
+    guesses = checker.loss.field.guesses
+    if not guesses:
+        return {}
+    if (count := len(checker.loss.field.weights())) > MOST_WEIGHTS:
+        warnings.warn(
+            f"The inferred values have no standard errors: those need a network of at most {MOST_WEIGHTS:,} weights, "
+            f"and this one has {count:,}. To learn how well the data determine them, solve with the default network.",
+            FemsetsWarning,
+            stacklevel=2,
+        )
+        return {name: {"value": value, "standard_error": None} for name, value in guesses.values().items()}
+    found: dict[str, Inferred] = {}
+    values, slopes = guesses.values(), np.array(guesses.slopes())
+    deviations, correlations = _uncertainty(checker)
+    errors = deviations * slopes
+    vague = ~(errors <= _WIDEST * np.maximum(np.abs(list(values.values())), slopes))
+    # A parameter that trades off against an undetermined one is no better known.
+    for (name, value), error, determined in zip(
+        values.items(), errors, ~vague & (correlations[:, vague] < 0.9).all(1), strict=True
+    ):
+        found[name] = {"value": value, "standard_error": float(error) if determined else None}
+        if not determined:
+            warnings.warn(
+                f"The data cannot determine '{name}', so its value of {value:.4g} means little. Measure where the "
+                "field depends on it, or give a number for it or for a parameter that has the same effect.",
+                FemsetsWarning,
+                stacklevel=2,
+            )
+    return found
+
+
+def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
+    """The standard deviations of the parameters' weights, and the magnitudes of their correlations.
+
+    Eliminating the network's weights from JᵀJ leaves RᵀR, where R is how the rows respond to the parameters once the
+    network has followed them. Only the measurements' rows D of R carry noise, so the covariance is
+    (RᵀR)⁻¹ DᵀD (RᵀR)⁻¹ times its variance, or the misfit's if that is larger. It is infinite for a parameter
+    that the measurements hardly feel, or cannot tell from the others.
+    """
+    field, sensors = checker.loss.field, checker.loss.sensors
+    assert field.guesses and sensors
+    count, measured = len(field.guesses.names), sum(map(len, checker.data))
+    checker.follow_limits()
+    rows = [*checker.data, *checker.sample, *checker.weak]
+    jacobian = field.guesses.weights.new_empty(len(field.weights()), sum(map(len, rows)))
+    residual = stacked.linearize(rows, jacobian)
+    normal, damping = NormalEquations(jacobian[:-count]), 1e-3 * float(residual[measured:].square().sum())
+    while not (solve := normal.factorize(damping)):
+        damping = 10 * damping + 1e-30
+    response = torch.stack([column - solve(column) @ jacobian[:-count] for column in jacobian[-count:]], 1)
+
+    information, from_data = (part.T @ part for part in (response.cpu().numpy(), response[:measured].cpu().numpy()))
+    inverse, alone = _inverse(information), _inverse(from_data)
+    noise = max(sensors.unit**2, float(residual[:measured].square().sum()) / max(sensors.count - count, 1))
+    felt = (from_data.diagonal() > 0) & (alone.diagonal() < 100 * inverse.diagonal())
+    distinct = alone.diagonal() * from_data.diagonal() < 1e4
+    deviations = np.where(felt & distinct, np.sqrt(noise * np.abs((inverse @ from_data @ inverse).diagonal())), np.inf)
+    return deviations, np.abs(alone) / np.sqrt(np.outer(alone.diagonal(), alone.diagonal()))
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a symmetric matrix, with a huge value in place of infinity along a direction where it is singular."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors / np.maximum(values, 1e-16 * values.max() + 1e-100) @ vectors.T

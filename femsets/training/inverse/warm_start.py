@@ -1,0 +1,38 @@
+"""Short trial runs that replace a poor guess, since the loss's weights and scales all follow from the guesses."""
+
+from dataclasses import replace
+from time import perf_counter
+
+from numpy.random import Generator
+
+from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.physics import Problem
+from femsets.training.build import prepare
+from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.residuals.loss import Check
+from femsets.training.runtime.session import Session
+from femsets.training.schedule import Schedule
+
+_ROUNDS, _STEPS = 3, 25
+_CLOSE = 0.4
+"""A guess is good enough once a trial moves its weight by less than this."""
+
+
+def better_guesses(problem: Problem, training: TrainingSettings, rng: Generator, session: Session) -> Problem:
+    """The problem at guesses that a trial run hardly moves. Every model and method gets the same trials."""
+    schedule, began = Schedule(training), perf_counter()
+    steps = min(_STEPS, training.steps or _STEPS)
+    deadline = began + (schedule.seconds or float("inf")) / 3
+    for _ in range(_ROUNDS if problem.inferred else 0):
+        defaults = NetworkSettings.model_validate({}), TrainingSettings.model_validate({})
+        loss = replace(prepare(problem, *defaults, rng, session.device), team=session.team)
+        optimizer, guesses = GaussNewton(loss.field, team=session.team), loss.field.guesses
+        assert guesses
+        for _ in range(steps):
+            if any(session.team.most(perf_counter() > deadline)):
+                return problem
+            optimizer.step(lambda: loss.draw(rng, Check(0.0, None)), 0.0)  # noqa: B023
+        problem = problem.at(guesses.values())
+        if guesses.weights.abs().max() < _CLOSE:
+            break
+    return problem

@@ -1,0 +1,1 @@
+"""The optimisers, which move the network's weights to lower the loss."""

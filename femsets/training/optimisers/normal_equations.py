@@ -1,0 +1,43 @@
+"""Damped linear least squares with a dense Jacobian, by a Cholesky factorisation of the normal equations."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from femsets.training.runtime.processes import ALONE, Team
+
+MOST_WEIGHTS = 12_000
+"""The normal equations of a larger network take gigabytes, and many seconds a step."""
+
+
+def gram(matrix: Tensor, block: int = 256) -> Tensor:
+    """The lower triangle of `matrix @ matrix.T`, in little over half the operations. The rest is left undefined."""
+    result = matrix.new_empty(len(matrix), len(matrix))
+    for start in range(0, len(matrix), block):
+        stop = start + block
+        torch.mm(matrix[start:stop], matrix[:stop].T, out=result[start:stop, :stop])
+    return result
+
+
+class NormalEquations:
+    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ. A team sums JᵀJ and Jᵀr over its processes."""
+
+    def __init__(self, transposed: Tensor, team: Team = ALONE) -> None:
+        self.transposed, self.team = transposed, team
+        self.tall = transposed.shape[0] <= transposed.shape[1] or team.size > 1
+        self.gram = team.sum(gram(transposed if self.tall else transposed.T))
+        self.diagonal = self.gram.diagonal().clone()
+
+    def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
+        """The solver for this damping, or None if round-off leaves the matrix indefinite."""
+        self.gram.diagonal().copy_(self.diagonal * (1 + 1e-15) + damping)
+        factor, failed = torch.linalg.cholesky_ex(self.gram)
+
+        def solve(residual: Tensor) -> Tensor:
+            right = (self.team.sum(self.transposed @ residual) if self.tall else residual)[:, None]
+            half = torch.linalg.solve_triangular(factor, right, upper=False)
+            solution = torch.linalg.solve_triangular(factor.mT, half, upper=True)[:, 0]
+            return solution if self.tall else self.transposed @ solution
+
+        return None if failed else solve

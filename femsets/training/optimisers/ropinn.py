@@ -1,0 +1,55 @@
+"""RoPINN's region optimisation: each interior point stands for a small box, sized by how steady the gradient is."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from femsets.physics import AXES
+from femsets.training.residuals.blocks import PointRows, Rows
+from femsets.training.residuals.points import Points
+from femsets.training.runtime.checkpoint import State
+
+
+class TrustRegion:
+    """Shifts points by U[0, r) along each scaled coordinate, where r = min(1e-4 / σ, 0.01).
+
+    σ is the mean over the weights of the gradient's deviation over its mean magnitude, in the last ten steps.
+    """
+
+    def __init__(self, rng: Generator) -> None:
+        self.rng = rng
+        self.gradients: deque[Tensor] = deque(maxlen=10)
+        self.radius = 1e-4
+
+    def observe(self, gradient: Tensor) -> None:
+        self.gradients.append(gradient)
+        recent = torch.stack(list(self.gradients))
+        deviation = float((recent.std(0, correction=0) / (recent.abs().mean(0) + 1e-30)).mean())
+        self.radius = min(1e-4 / (deviation or 1), 0.01)
+
+    def state(self) -> State:
+        return {"gradients": list(self.gradients), "radius": self.radius}
+
+    def restore(self, state: State) -> None:
+        self.gradients.extend(state["gradients"])
+        self.radius = state["radius"]
+
+    def perturb(self, rows: Sequence[Rows]) -> list[Rows]:
+        return [
+            replace(block, sides=[self._moved(side) for side in block.sides])
+            if isinstance(block, PointRows) and block.place == "equation"
+            else block
+            for block in rows
+        ]
+
+    def _moved(self, points: Points) -> Points:
+        field, sets = points.field, points.sets
+        shift = field.tensor(self.radius * self.rng.random(sets.inputs.shape))
+        shift[field.shape.coordinates :] = 0  # The ranged parameters stay at the values that the formulas know.
+        names = zip(AXES[: field.shape.dim] + "t", shift, field.units.half, strict=False)
+        known = {**points.known, **{name: points.known[name] + step * half for name, step, half in names}}
+        return replace(points, sets=replace(sets, inputs=sets.inputs + shift), known=known)

@@ -1,0 +1,1 @@
+"""The residuals at random points: what they are, and where they are drawn."""

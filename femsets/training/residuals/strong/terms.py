@@ -1,0 +1,102 @@
+"""The residuals at random points: the equation, its initial and boundary conditions, and jumps between elements."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Expr, S
+
+from femsets.physics import Problem, symbol
+from femsets.physics.segments import Segment, periodic_segments, segments
+from femsets.training.model.formulas import Formulas, normal_flux, strong_residuals
+from femsets.training.residuals.blocks import Place
+from femsets.training.residuals.strong.integrals import Integral
+from femsets.training.scaling.loss_weights import Kind
+
+Residual = tuple[Kind, int, list[Expr]]
+"""A kind, an unknown, and an expression for each side. The residual is their sum."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Residuals to sample on some cells or facets."""
+
+    place: Place
+    entities: np.ndarray
+    sides: tuple[Formulas, ...]
+    kinds: tuple[tuple[Kind, int], ...]
+    partners: np.ndarray | None = None
+    integrals: tuple[Integral, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        place: Place,
+        entities: np.ndarray,
+        residuals: list[Residual],
+        partners: np.ndarray | None = None,
+    ) -> "Term":
+        columns = zip(*(expressions for _, _, expressions in residuals), strict=True)
+        sides = tuple(Formulas.of(problem, column) for column in columns)
+        return cls(place, entities, sides, tuple((kind, index) for kind, index, _ in residuals), partners)
+
+    @property
+    def on_facets(self) -> bool:
+        return self.place in ("boundary", "seam")
+
+
+def strong_terms(problem: Problem) -> list[Term]:
+    terms = []
+    for material in problem.materials:
+        residuals = enumerate(strong_residuals(problem, material.equations))
+        local = Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals])
+        integrals = [
+            Integral.of(problem, row, term)
+            for row, equation in enumerate(material.equations)
+            for term in equation.integrals
+        ]
+        terms.append(replace(local, integrals=tuple(integrals)))
+    for segment in segments(problem) + periodic_segments(problem):
+        if rows := _on_segment(problem, segment):
+            terms.append(Term.of(problem, "boundary", segment.facets, rows, segment.partners))
+    if problem.end and (rows := _initial(problem)):
+        terms.append(Term.of(problem, "initial", np.arange(len(problem.mesh.cells)), rows))
+    return terms
+
+
+def seam_terms(problem: Problem) -> list[Term]:
+    """The jump in value between neighbouring cells of one material.
+
+    A point's companions come from its cell, so a SetPINN can jump from cell to cell, and no derivative under a rigid
+    shift of the set would notice. These rows close the seams, as the penalty of a discontinuous Galerkin method does.
+    """
+    cells = problem.mesh.facet_cells
+    inner = np.flatnonzero(cells[:, 1] >= 0)
+    facets = inner[np.equal(*problem.material_of[cells[inner]].T)]
+    jumps: list[Residual] = [("seam", k, [symbol(name), -symbol(name)]) for k, name in enumerate(problem.unknowns)]
+    return [Term.of(problem, "seam", facets, jumps)] if len(facets) else []
+
+
+def _initial(problem: Problem) -> list[Residual]:
+    names: list[tuple[Kind, int, str]] = [("start", k, name) for k, name in enumerate(problem.unknowns)]
+    names += [("speed", k, f"{name}_t") for k, name in enumerate(problem.unknowns)]
+    return [(kind, k, [symbol(name) - problem.initial[name]]) for kind, k, name in names if name in problem.initial]
+
+
+def _on_segment(problem: Problem, segment: Segment) -> list[Residual]:
+    materials = [problem.materials[number] for number in segment.materials]
+    # Inside one material the network is smooth, so it has one side there and no jump in flux to offer.
+    if smooth := segment.partners is None and len(set(segment.materials)) < len(materials):
+        materials.pop()
+    others = [S.Zero] * (len(materials) - 1)
+    rows: list[Residual] = []
+    for index, unknown in enumerate(problem.unknowns):
+        value = symbol(unknown)
+        fluxes = [normal_flux(material.equations[index]) for material in materials]
+        if unknown in segment.values:
+            rows.append(("value", index, [value - segment.values[unknown], *others]))
+        elif any(flux != 0 for flux in fluxes) and not smooth:
+            rows.append(("flux", index, [fluxes[0] - segment.fluxes.get(unknown, 0), *fluxes[1:]]))
+        if others and (unknown not in problem.multipliers or segment.partners is not None):
+            rows.append(("value", index, [value, -value]))
+    return rows

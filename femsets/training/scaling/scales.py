@@ -1,0 +1,148 @@
+"""The size of each unknown, estimated from the problem's data, so that any system of units trains alike."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from femsets.mesh import facet_quadrature
+from femsets.physics import Problem, evaluate
+from femsets.training.model.inputs import extremes
+from femsets.training.scaling.coefficients import Coefficients
+from femsets.training.scaling.modes import Modes, stand_ins
+from femsets.training.scaling.resolution import Resolution
+from femsets.training.testspace.functions import Space
+from femsets.training.testspace.quadrature import Rule
+
+_SWING = 0.25
+"""The least spread, as a share of the most that the loads change the solution from the middle of their ranges."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    coefficients: Coefficients
+    """Holds each unknown's level and spread."""
+    modes: list[Modes]
+    energies: np.ndarray
+    """Per unknown, the energy that its group's solution roughly has. Dividing by it makes the loss relative."""
+
+
+def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: list[Rule], load: np.ndarray) -> Scales:
+    """Combine the range of the given values with the response K⁻¹r to the loads on a constant state."""
+    low, high = _given_ranges(problem)
+    base, given = (low + high) / 2, np.zeros(len(low))
+    for members in problem.unknown_groups.values():
+        given[members] = 0.3 * (high - low)[members].max()
+    coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
+    held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
+
+    # In a linear, steady problem K depends neither on the state nor on a duration.
+    constant = stand_ins(coefficients, space, resolution) if problem.linear and not problem.end else None
+    for _ in range(1 if problem.linear and len(problem.unknown_groups) == 1 else 4):
+        operators = constant or stand_ins(coefficients, space, replace(resolution, duration=problem.end))
+        groups, loads = [operator.modes(min(resolution.modes, 16)) for operator in operators], []
+        # One unknown can be another's only load, so each group feels the others at a typical value.
+        typical = coefficients.level + coefficients.spread / 2
+        for modes in groups:
+            own = [k in modes.members or name in problem.multipliers for k, name in enumerate(problem.unknowns)]
+            state = np.where(own, base, typical)
+            residuals = [[_residual(p, rules, space, state, t) for t in _times(problem)] for p in extremes(problem)]
+            loads.append(-load - np.array(residuals))
+        coefficients, energies = _estimate(coefficients, space, groups, loads, base, given)
+        # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
+        base = np.where(held | bool(problem.end), base, coefficients.level)
+    operators = constant or stand_ins(coefficients, space, resolution)
+    return Scales(coefficients, [operator.modes(resolution.modes) for operator in operators], energies)
+
+
+def _estimate(
+    earlier: Coefficients,
+    space: Space,
+    groups: list[Modes],
+    loads: list[np.ndarray],
+    base: np.ndarray,
+    given: np.ndarray,
+) -> tuple[Coefficients, np.ndarray]:
+    """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `given` values.
+
+    A group's loads are `(extremes, times, functions)`.
+    """
+    problem, mesh = earlier.problem, earlier.problem.mesh
+    shares = mesh.measures / mesh.measure
+    # The energy of a smooth field of unit spread.
+    unit = earlier.stiffness(earlier.length / 2, problem.end) @ mesh.measures
+    level, spread, energies = base.copy(), np.ones(len(base)), np.ones(len(base))
+    for modes, own in zip(groups, loads, strict=True):
+        members, first = modes.members, modes.members[0]
+        if problem.unknowns[first] in problem.multipliers:
+            energies[members] = energies[groups[0].members[0]]
+            spread[members] = np.sqrt(energies[first] / unit[first])
+            continue
+        amplitudes = _largest(modes, own[0])
+        swing = _SWING * _largest(modes, np.concatenate(own - own[0]))
+        response = np.zeros(space.starts[-1])
+        response[modes.rows] = modes.vectors @ amplitudes
+        fields = np.array([(space.bases[k] @ response[space.span(k)])[mesh.cells].mean(1) for k in members])
+        level[members] += fields @ shares
+        # In time the mean moves too, so it counts toward the spread.
+        varying = fields if problem.end else fields - (fields @ shares)[:, None]
+        variance = (np.square(varying) @ shares).sum()
+        if not len(modes.values):
+            # Every vertex is held, so all the variation is inside the cells.
+            sources = [earlier.per_cell([m.equations[k].source for m in problem.materials]) for k in members]
+            variance = (np.square(sources / earlier.stiffness(mesh.sizes / 5, problem.end)[members]) @ shares).sum()
+        elif variance + given[first] ** 2 < (swung := swing @ swing / mesh.measure):
+            amplitudes, variance = swing, swung
+        # A field that is constant to round-off still needs a scale.
+        spread[members] = max(np.sqrt(variance + given[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
+        # A uniform rise against a convective boundary stores energy that says nothing about the spread.
+        loaded = min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first])
+        stored, smooth = loaded + given[first] ** 2 * unit[first], spread[first] ** 2 * unit[first]
+        energies[members] = stored if stored > 1e-12 * smooth else smooth
+    return Coefficients(problem, level, spread), energies
+
+
+def _largest(modes: Modes, loads: np.ndarray) -> np.ndarray:
+    return max(map(modes.amplitudes, loads), key=np.linalg.norm)
+
+
+def _times(problem: Problem) -> np.ndarray:
+    return problem.end * np.array([0.03, 0.23, 0.41, 0.67, 0.97]) if problem.end else np.zeros(1)
+
+
+def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest value given or measured for each unknown, or its `start` for both where none is."""
+    found: dict[str, list[np.ndarray]] = {unknown: [] for unknown in problem.unknowns}
+    for condition in problem.conditions:
+        if condition.values:
+            points = facet_quadrature(problem.mesh, condition.facets, 3)
+            for there, time in product(extremes(problem), _times(problem)):
+                state = there.state(points.sites.points, time=time, normals=points.normals)
+                for unknown, value in condition.values.items():
+                    found[unknown] += evaluate([value], state)
+    for there in extremes(problem) if problem.initial else ():
+        state = there.state(problem.mesh.centroids)
+        for unknown in found.keys() & problem.initial.keys():
+            found[unknown] += evaluate([problem.initial[unknown]], state)
+    for data in problem.data:
+        for unknown in found.keys() & data.values.keys():
+            if len(measured := data.values[unknown][~np.isnan(data.values[unknown])]):
+                found[unknown].append(measured)
+    given = [
+        np.concatenate(values or [np.array([start])])
+        for values, start in zip(found.values(), problem.start, strict=True)
+    ]
+    return np.array([values.min() for values in given]), np.array([values.max() for values in given])
+
+
+def _residual(problem: Problem, rules: list[Rule], space: Space, level: np.ndarray, time: float) -> np.ndarray:
+    """The weak residual of the constant state `level`, less its fixed load."""
+    total = np.zeros(space.starts[-1])
+    for rule in rules:
+        state = dict.fromkeys(rule.formulas.channels, 0.0)
+        state |= problem.state(rule.sites.points, level, time=time, normals=rule.normals)
+        with np.errstate(all="ignore"):
+            integrands = evaluate(rule.formulas.expressions, state)
+        for matrix, integrand in zip(rule.matrices, integrands, strict=True):
+            total += matrix @ np.where(np.isfinite(integrand), integrand, 0)
+    return total

@@ -1,0 +1,121 @@
+"""A network on its way down the loss: everything that changes from one step to the next."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.errors import InputError, SolverError
+from femsets.training.optimisers.adam_lbfgs import AdamLBFGS
+from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.optimisers.normal_equations import MOST_WEIGHTS
+from femsets.training.optimisers.ropinn import TrustRegion
+from femsets.training.residuals.blocks import Rows
+from femsets.training.residuals.loss import Check, Checker
+from femsets.training.runtime.checkpoint import State
+from femsets.training.schedule import Schedule
+
+_STREAM = 104_729  # Apart from the generators that are spawned from the seed's own.
+_LINKS = ("field", "region", "team")
+
+
+def generator(seed: int, step: int) -> Generator:
+    """The random numbers of one step, which a resumed run can make again."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, step)))
+
+
+class Descent:
+    """The weights, the optimiser, the latest check, and the best weights `kept` by the checks."""
+
+    def __init__(self, checker: Checker, network: NetworkSettings, training: TrainingSettings) -> None:
+        self.checker, self.network, self.training = checker, network, training
+        self.field, self.team = checker.loss.field, checker.loss.team
+        self.schedule, self.optimizer = Schedule(training), self._optimizer()
+        self.steps, self.kept = 0, self.field.weights()
+        self.best = self.latest = checker()
+        self._drawn = self.steps, self.kept, self.latest
+        """The step, the weights and the check that the latest rows were drawn with."""
+        if not math.isfinite(self.best.loss):
+            raise SolverError(
+                "The equations give NaN or infinity near the starting state, so the network cannot be trained. "
+                "Check for a root, a logarithm or a division of something that can be zero or negative."
+            )
+
+    def step(self, seconds: float) -> None:
+        settling = self.schedule.settling(self.steps, seconds)
+        self.steps += 1
+        rng = generator(self.training.seed, self.steps)
+        if self.optimizer.region:
+            self.optimizer.region.rng = rng
+
+        def draw() -> Sequence[Rows]:
+            self._drawn = self.steps, self.field.weights(), self.latest
+            return self.checker.loss.draw(rng, self.latest)
+
+        self.optimizer.step(draw, settling)
+
+    def check(self, seconds: float) -> None:
+        """Keep the weights if they are the best so far. After a NaN, go back to the best with a fresh optimiser."""
+        self.latest = self.checker()
+        if not math.isfinite(self.latest.loss):
+            self.field.assign(self.kept)
+            self.latest, self.optimizer = self.best, self._optimizer()
+        self.schedule.record(self.steps, seconds, self.latest.loss)
+        if self.latest.loss <= self.best.loss:
+            self.best, self.kept = self.latest, self.field.weights()
+
+    def state(self) -> State:
+        optimizer, (step, weights, check) = self.optimizer, self._drawn
+        if isinstance(optimizer, AdamLBFGS):
+            memory = optimizer.state()
+        else:
+            memory = {name: value for name, value in vars(optimizer).items() if name not in _LINKS and name[0] != "_"}
+        return {
+            "steps": self.steps,
+            "weights": self.field.weights(),
+            "kept": self.kept,
+            "checks": [vars(each) for each in (self.best, self.latest, check)],
+            "drawn": [step, weights],
+            "optimizer": memory,
+            "region": optimizer.region and optimizer.region.state(),
+            "history": self.schedule.history,
+            "converged_at": self.schedule.converged_at,
+            "processes": self.team.size,
+        }
+
+    def restore(self, state: State) -> None:
+        """Go on from `state`, exactly as the descent that gave it would."""
+        if state["kept"].shape != self.kept.shape:
+            raise InputError("The checkpoint holds a network of another size. Delete it to start again.")
+        # Each process holds the weak rows over √size.
+        factor = math.sqrt(state["processes"] / self.team.size)
+        checks = [Check(**each) for each in state["checks"]]
+        self.best, self.latest, check = (
+            c if c.defect is None else replace(c, defect=c.defect * factor) for c in checks
+        )
+        self.steps, self.kept, (step, weights) = state["steps"], state["kept"], state["drawn"]
+        self.schedule = Schedule(self.training, state["history"], state["converged_at"])
+        self._drawn = step, weights, check
+        if isinstance(self.optimizer, AdamLBFGS):
+            self.field.assign(weights)
+            rows = self.checker.loss.draw(generator(self.training.seed, step), check)
+            self.optimizer.restore(state["optimizer"], rows)
+        else:
+            vars(self.optimizer).update(state["optimizer"])
+        if self.optimizer.region:
+            self.optimizer.region.restore(state["region"])
+        self.field.assign(state["weights"])
+
+    def _optimizer(self) -> GaussNewton | AdamLBFGS:
+        region = TrustRegion(generator(self.training.seed, 1)) if self.network.model == "ropinn" else None
+        if self.training.optimizer == "adam-lbfgs":
+            return AdamLBFGS(self.field, region, self.network.preset is None, self.team)
+        if (count := len(self.field.weights())) > MOST_WEIGHTS:
+            raise InputError(
+                f"This network has {count:,} weights, and Gauss-Newton takes at most {MOST_WEIGHTS:,}. "
+                'Make the network smaller, or set training.optimizer = "adam-lbfgs".'
+            )
+        return GaussNewton(self.field, region, self.team)
