@@ -35,21 +35,21 @@ def conduct(arguments: Namespace, folder: Path, find: Callable[["Plan"], "Findin
     Under torchrun the first rank does so, and the others take their share of its trials.
     """
     from femsets.studies import Plan, Runner, dismiss, serve
-    from femsets.training.runtime.processes import ALONE, joined
+    from femsets.training.runtime.processes import SINGLE_PROCESS, torchrun_group
 
     folder = arguments.out or folder
     limit = [] if arguments.seconds is None else [f"training.seconds={arguments.seconds}"]
-    with nullcontext(ALONE) if torchrun_rank() is None else joined(gpus=False) as team:
-        if team.rank:
-            serve(team)
+    with nullcontext(SINGLE_PROCESS) if torchrun_rank() is None else torchrun_group(gpus=False) as processes:
+        if processes.rank:
+            serve(processes)
             return 0
-        runner = Runner(folder, arguments.jobs, team)
+        runner = Runner(folder, arguments.jobs, processes)
         try:
             findings = find(Plan(runner, arguments.seeds, [*arguments.overrides, *limit], arguments.trust_geo))
         except InputError:
-            dismiss(team)
+            dismiss(processes)
             raise
-        dismiss(team)
+        dismiss(processes)
     findings.save(folder)
     print(f"{findings}\n\nSaved in {folder}")
     return 0 if findings.complete else 1

@@ -47,17 +47,17 @@ def run(arguments: Namespace) -> int:
 def _solve_together(arguments: Namespace, folder: Path, checkpoint: Path) -> "Result | None":
     """The result in the first process. The others only help to train, and leave all the talking to it."""
     from femsets.run import open_session, run_network, solve_in
-    from femsets.training import joined
+    from femsets.training import torchrun_group
 
-    with joined(gpus=arguments.device != "cpu") as team:
-        if team.rank:
+    with torchrun_group(gpus=arguments.device != "cpu") as processes:
+        if processes.rank:
             warnings.simplefilter("ignore")
-        with team.agreeing():
-            if not team.rank:
+        with processes.agreeing():
+            if not processes.rank:
                 _check_place(folder, checkpoint, arguments.resume)
             case = _case(arguments)
-        session = open_session(case, arguments.device, checkpoint, team)
-        if not team.rank:
+        session = open_session(case, arguments.device, checkpoint, processes)
+        if not processes.rank:
             return solve_in(session, case, arguments.only, progress=True)
         # The first process meets the same fault, or reports that this one has gone.
         with suppress(InputError, SolverError, KeyboardInterrupt):

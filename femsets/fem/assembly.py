@@ -1,6 +1,6 @@
 """The weak residual of a Problem and its Newton tangent.
 
-For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (given flux) v, and any integral terms.
+For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (Neumann flux) v, and any integral terms.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,9 +39,9 @@ class Integral:
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """The terms of a Problem that have no time derivative, on a Space. Given values are left to the solver.
+    """The terms of a Problem that have no time derivative, on a Space. Dirichlet values are left to the solver.
 
-    The equation of an entry that a periodic pair ties is added to its leader's, which leaves its own row empty.
+    The equation of an entry that a periodic pair ties is added to its master's, which leaves its own row empty.
     """
 
     space: Space
@@ -59,7 +59,7 @@ class WeakForm:
         if pieces:
             data, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
             pieces.clear()
-            tangent = sparse.csr_matrix((data, (self.space.leaders[rows], columns)), tangent.shape)
+            tangent = sparse.csr_matrix((data, (self.space.periodic_masters[rows], columns)), tangent.shape)
         return residual, tangent
 
     def mean(self, vector: np.ndarray, unknown: int) -> float:
@@ -105,7 +105,7 @@ class WeakForm:
             if with_tangent:
                 dense = self._kernels.tangent(vector[:, None], np.zeros(1)).tocoo()
                 pieces.append((dense.data, dense.row, dense.col))
-        return np.bincount(self.space.leaders, residual, self.space.dofs) + self.offset, pieces
+        return np.bincount(self.space.periodic_masters, residual, self.space.dofs) + self.offset, pieces
 
 
 def integrals(problem: Problem) -> list[Integral]:

@@ -1,6 +1,6 @@
 """A Field's error, estimated without a reference: its weak residual, solved back through the tangent stiffness.
 
-The error e of a field u solves K(u) e = −r(u), with the misfit of the given values on the boundary. Finite elements
+The error e of a field u solves K(u) e = −r(u), with the misfit of the Dirichlet values on the boundary. Finite elements
 need only get e right to a fraction of itself, so a coarse mesh serves however small e is.
 """
 
@@ -45,7 +45,7 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
     nodes, sides = pairs // len(problem.materials), sides.reshape(space.cell_nodes.shape)
     owners, values = _sampled(space, field, sides, first if large else None)
     by_side = values if large else _averages(sides.ravel(), values)
-    nodal = _averages(space.node_leaders[nodes], by_side)[space.node_leaders]
+    nodal = _averages(space.periodic_node_masters[nodes], by_side)[space.periodic_node_masters]
     closing = FemField(mesh, 0, sides, nodal[nodes] - by_side)
 
     def closed(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +56,9 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
     vector = space.vector(nodal)
     residual = weak_residual(space, closed if closing.values.any() else field)
     if problem.has_integrals:
-        residual += np.bincount(space.leaders, Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0], space.dofs)
+        residual += np.bincount(
+            space.periodic_masters, Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0], space.dofs
+        )
     # With this offset the interpolant has the field's own residual, so the interpolation's error drops out.
     form = WeakForm(space, residual - WeakForm(space).residual(vector))
     with np.errstate(all="ignore"):

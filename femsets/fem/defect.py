@@ -53,7 +53,7 @@ def weak_residual(space: Space, field: Field) -> np.ndarray:
             for block, degree, own in zip(space.blocks, space.degrees, local.transpose(1, 0, 2), strict=True):
                 nodes = (space.cell_nodes if degree == 2 else mesh.cells)[cells]
                 np.add.at(total[block], nodes, own[:, : nodes.shape[1]])
-    return np.bincount(space.leaders, total, space.dofs)
+    return np.bincount(space.periodic_masters, total, space.dofs)
 
 
 def _on_facets(space: Space, integral: Integral, field: Field) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -38,7 +38,7 @@ class Dynamics:
     space: Space
 
     def residual(self, state: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The residuals (dofs, s). As in the steady form, given values are left to the solver; so are periodic ties."""
+        """The residuals (dofs, s). Dirichlet values and periodic ties are left to the solver."""
         residual = np.zeros(state.shape[1:])
         for part in self._parts:
             for (i,), (a,), factor in self._factors(part, False, state, times):
@@ -73,7 +73,7 @@ class Dynamics:
         state = np.zeros((2, space.dofs))
         for k, (unknown, block) in enumerate(zip(problem.unknowns, space.blocks, strict=True)):
             state[0, block] = problem.start[k]
-            ties = sparse.identity(block.stop - block.start, format="csr")[space.leaders[block] - block.start]
+            ties = sparse.identity(block.stop - block.start, format="csr")[space.periodic_masters[block] - block.start]
             ties = ties[:, np.unique(ties.indices)]
             tables = [(part, part.tables[k][0] @ ties) for part in self._parts if not part.integral.on_facets]
             mass = sparse.csr_matrix(sum(table.T @ sparse.diags(part.weights) @ table for part, table in tables))

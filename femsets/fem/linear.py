@@ -132,7 +132,7 @@ def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) 
 def _cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool) -> Solver:
     """Gauss-Seidel sweeps around a P1 correction by smoothed aggregation, which does poorly on P2 itself."""
     count, vertices = len(space.blocks), space.count(1)
-    tied = sparse.identity(vertices, format="csr")[space.node_leaders[:vertices]]
+    tied = sparse.identity(vertices, format="csr")[space.periodic_node_masters[:vertices]]
     embedding = space.embedding[: space.count(space.degree)] @ tied
     # pyamg aggregates whole vertices, so the coarse unknowns are interleaved and the fixed ones stay, uncoupled.
     active = np.stack([free[block][:vertices] for block in space.blocks], axis=1).ravel().astype(float)

@@ -20,7 +20,7 @@ def denominator(spread: float, size: float) -> float:
     return spread
 
 
-def stand_in_sizes(problem: Problem, solution: Field) -> dict[str, float]:
+def fallback_sizes(problem: Problem, solution: Field) -> dict[str, float]:
     """For each group of unknowns that is zero beside the others, the size at which it would count in an equation.
 
     The pressure of a plain shear flow is rounding, and its errors are measured against the shear stress instead.

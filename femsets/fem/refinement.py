@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from femsets.fem.elements import shape_functions
 from femsets.fem.field import FemField
-from femsets.fem.magnitudes import denominator, stand_in_sizes
+from femsets.fem.magnitudes import denominator, fallback_sizes
 from femsets.fem.space import Space
 from femsets.mesh import CHILDREN, Mesh, Sites, simplex_rule
 from femsets.mesh.simplex import to_barycentric
@@ -108,9 +108,9 @@ def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:
 
     means = np.array([shares @ (column[space.cell_nodes] @ mass.sum(axis=0)) for column in nodal.T])
     squares = np.stack([mean_square(nodal - other), mean_square(nodal - means), means**2])
-    stand_ins = stand_in_sizes(space.problem, FemField(mesh, 0, space.cell_nodes, nodal))
+    fallbacks = fallback_sizes(space.problem, FemField(mesh, 0, space.cell_nodes, nodal))
     norms = zip(space.problem.groups, (np.sqrt(squares[:, group].sum(axis=1)) for group in space.groups), strict=False)
-    return np.array([change / stand_ins.get(name, denominator(spread, size)) for name, (change, spread, size) in norms])
+    return np.array([change / fallbacks.get(name, denominator(spread, size)) for name, (change, spread, size) in norms])
 
 
 def remaining_error(changes: list[np.ndarray]) -> float:

@@ -105,7 +105,7 @@ class Space:
         return np.unique(self.cell_nodes[mesh.facet_cells[facets, 0]][on_side[mesh.facet_sides[facets, 0]]])
 
     @cached_property
-    def node_leaders(self) -> np.ndarray:
+    def periodic_node_masters(self) -> np.ndarray:
         """For each P2 node, the first of the nodes (nodes,) that periodic pairs make one with it."""
         count = self.count(2)
         links = [np.empty((2, 0), dtype=int)]
@@ -120,41 +120,41 @@ class Space:
         return np.asarray(np.unique(labels, return_index=True)[1][labels])
 
     @cached_property
-    def leaders(self) -> np.ndarray:
+    def periodic_masters(self) -> np.ndarray:
         """The entry (dofs,) of a vector that each entry equals: itself, unless a periodic pair ties it."""
-        return np.concatenate([b.start + self.node_leaders[: b.stop - b.start] for b in self.blocks])
+        return np.concatenate([b.start + self.periodic_node_masters[: b.stop - b.start] for b in self.blocks])
 
     @cached_property
     def vertex_shares(self) -> np.ndarray:
-        """The share (vertices,) of the domain around each vertex, with a tied vertex's given to its leader."""
+        """The share (vertices,) of the domain around each vertex, with a tied vertex's added to its periodic master's."""
         mesh = self.problem.mesh
         shares = np.repeat(mesh.measures / (mesh.measure * (mesh.dim + 1)), mesh.dim + 1)
-        return np.bincount(self.node_leaders[mesh.cells].ravel(), shares, len(mesh.points))
+        return np.bincount(self.periodic_node_masters[mesh.cells].ravel(), shares, len(mesh.points))
 
     @cached_property
-    def given(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which entries (dofs,) of a vector have a given value, and those values (dofs,) at t = 0, zero elsewhere."""
-        return self._givers[1] >= 0, self.given_at(np.zeros(1))[:, 0]
+    def dirichlet(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries (dofs,) of a vector have a Dirichlet value, and the values (dofs,) at t = 0, else zero."""
+        return self._dirichlet_nodes[1] >= 0, self.dirichlet_at(np.zeros(1))[:, 0]
 
-    def given_at(self, times: np.ndarray) -> np.ndarray:
-        """The given values (dofs, s) at times (s,), zero where there is none."""
+    def dirichlet_at(self, times: np.ndarray) -> np.ndarray:
+        """The Dirichlet values (dofs, s) at times (s,), zero where there is none."""
         problem, values = self.problem, np.zeros((self.dofs, len(times)))
         if len(nodes := self._open_nodes):
             filled = self.filled(self.problem.mesh.sites(*(part[nodes] for part in self.node_sites)), times)
             for k in self._filled_unknowns:
                 own = nodes < self.count(self.degrees[k])
                 values[self.blocks[k].start + nodes[own]] = filled[own, :, k]
-        for condition, unknown, nodes in self._givers[0]:
+        for condition, unknown, nodes in self._dirichlet_nodes[0]:
             points = np.repeat(self.node_points[nodes, None], len(times), axis=1)
-            (given,) = evaluate([condition.values[unknown]], problem.state(points, time=times))
-            for node, time in np.argwhere(~np.isfinite(given)):
+            (prescribed,) = evaluate([condition.values[unknown]], problem.state(points, time=times))
+            for node, time in np.argwhere(~np.isfinite(prescribed)):
                 place = f"{points[node, 0].tolist()}{f' and t = {times[time]:g}' if problem.end else ''}"
                 raise SolverError(
                     f"The value of '{unknown}' on boundary '{condition.name}' is not finite at {place}. "
                     "Give an expression that is defined on the whole boundary, its corners included."
                 )
-            values[self.blocks[problem.unknowns.index(unknown)].start + nodes] = given
-        sources = self._givers[1]
+            values[self.blocks[problem.unknowns.index(unknown)].start + nodes] = prescribed
+        sources = self._dirichlet_nodes[1]
         values[sources >= 0] = values[sources[sources >= 0]]
         return values
 
@@ -187,9 +187,9 @@ class Space:
         return [k for k, name in enumerate(problem.unknowns) if name not in problem.multipliers and spreads(k, name)]
 
     @cached_property
-    def _givers(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
+    def _dirichlet_nodes(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
         """The nodes at which each condition gives each unknown, and the entry (dofs,) whose value each takes, or -1."""
-        fixed, givers = np.zeros(self.dofs, dtype=bool), []
+        fixed, imposed = np.zeros(self.dofs, dtype=bool), []
         for k in self._filled_unknowns if len(self._open_nodes) else ():
             fixed[self.blocks[k].start + self._open_nodes[self._open_nodes < self.count(self.degrees[k])]] = True
         for condition in self.problem.conditions:
@@ -197,9 +197,9 @@ class Space:
                 k = self.problem.unknowns.index(unknown)
                 nodes = self.facet_nodes(condition.facets)
                 nodes = nodes[nodes < self.count(self.degrees[k])]
-                givers.append((condition, unknown, nodes))
+                imposed.append((condition, unknown, nodes))
                 fixed[self.blocks[k].start + nodes] = True
-        # A value given on one side of a periodic pair holds on the other too.
+        # A Dirichlet value on one side of a periodic pair holds on the other too.
         sources = np.full(self.dofs, -1)
-        sources[self.leaders[fixed]] = np.flatnonzero(fixed)
-        return givers, np.where(fixed, np.arange(self.dofs), sources[self.leaders])
+        sources[self.periodic_masters[fixed]] = np.flatnonzero(fixed)
+        return imposed, np.where(fixed, np.arange(self.dofs), sources[self.periodic_masters])

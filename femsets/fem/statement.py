@@ -37,12 +37,12 @@ def _with_numbers(problem: Problem) -> Problem:
     def each(table: Mapping[str, Expr]) -> dict[str, Expr]:
         return {name: fix(expression) for name, expression in table.items()}
 
-    def equation(given: Equation) -> Equation:
+    def equation(original: Equation) -> Equation:
         integrals = tuple(
-            IntegralTerm(fix(term.integrand), fix(term.lower), fix(term.upper)) for term in given.integrals
+            IntegralTerm(fix(term.integrand), fix(term.lower), fix(term.upper)) for term in original.integrals
         )
-        flux = tuple(map(fix, given.flux))
-        return Equation(flux, fix(given.source), fix(given.rate), fix(given.acceleration), integrals)
+        flux = tuple(map(fix, original.flux))
+        return Equation(flux, fix(original.source), fix(original.rate), fix(original.acceleration), integrals)
 
     return replace(
         problem,

@@ -32,13 +32,13 @@ class _Step:
 
     residual: np.ndarray
     correction: np.ndarray
-    solver: Solver  # from a residual (dofs,) to the correction (dofs,) that the tangent gives, given values held
+    solver: Solver  # from a residual (dofs,) to the correction (dofs,) that the tangent gives, Dirichlet values held
     floating: list[int]  # multipliers that the equations fix only up to a constant
     floors: np.ndarray  # (U,) sizes below which an unknown hardly counts in any equation
 
 
 def solve_steady(space: Space, guess: np.ndarray | None = None) -> np.ndarray:
-    """The vector (dofs,) that takes the given values and zeroes the residual, starting from a guess or a constant."""
+    """The vector (dofs,) that takes the Dirichlet values and zeroes the residual, from a guess or a constant."""
     start = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.count(2), 1)))
     form = WeakForm(space)
     with np.errstate(all="ignore"):  # a trial step may leave an expression's domain; the damping handles that
@@ -94,16 +94,16 @@ def newton(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndar
         step = linearise(form, vector)
         if space.problem.linear:
             return vector + step.correction, step.floating
-        weights = _weights(space, vector + step.correction, step.floors)
-        size = np.abs(weights * step.correction).max()
+        inverse_ranges = _inverse_ranges(space, vector + step.correction, step.floors)
+        size = np.abs(inverse_ranges * step.correction).max()
         for damping in DAMPING:
             trial = vector + damping * step.correction
-            # Written as a departure from the linear model, this also covers given values that are only partly met.
+            # Written as a departure from the linear model, this also covers Dirichlet values that are only partly met.
             departure = form.residual(trial) - (1 - damping) * step.residual
             if not np.isfinite(departure).all():
                 continue
             following = (1 - damping) * step.correction + step.solver(departure)
-            remaining = np.abs(weights * following).max()
+            remaining = np.abs(inverse_ranges * following).max()
             if damping == 1 and (remaining <= TOLERANCE or size / 2 <= remaining <= STAGNATION):
                 return trial + following, step.floating
             if remaining <= (1 - damping / 4) * size:
@@ -117,7 +117,7 @@ def newton(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndar
 
 def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
     space = form.space
-    fixed, given = space.given
+    fixed, prescribed = space.dirichlet
     residual, tangent = form.linearised(vector)
     if not (np.isfinite(residual).all() and np.isfinite(tangent.data).all()):
         raise SolverError(
@@ -125,11 +125,11 @@ def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
             "Look for a division by zero, or a root or logarithm of a value that is not positive."
         )
     floating, floors = _inspect(space, tangent, vector, residual)
-    free = ~fixed & (space.leaders == np.arange(space.dofs))
+    free = ~fixed & (space.periodic_masters == np.arange(space.dofs))
     free[[space.blocks[k].start for k in floating]] = False
-    correction = np.where(fixed, given - vector, 0.0)
+    correction = np.where(fixed, prescribed - vector, 0.0)
     load = residual + tangent @ correction
-    spread = sparse.identity(space.dofs, format="csr")[space.leaders][:, free]
+    spread = sparse.identity(space.dofs, format="csr")[space.periodic_masters][:, free]
     tangent = tangent[free] @ spread
     solver = linear_solver(tangent, space, free)
 
@@ -148,9 +148,9 @@ def _inspect(
     space: Space, tangent: sparse.csr_matrix, vector: np.ndarray, residual: np.ndarray
 ) -> tuple[list[int], np.ndarray]:
     """The multipliers whose constant changes no equation, and the size (U,) at which each unknown starts to count."""
-    fixed, given = space.given
+    fixed, prescribed = space.dirichlet
     magnitudes = abs(tangent)
-    terms = magnitudes @ np.maximum(np.abs(vector), np.abs(given)) + np.abs(residual)
+    terms = magnitudes @ np.maximum(np.abs(vector), np.abs(prescribed)) + np.abs(residual)
     # A constraint has no terms but those in the unknowns that it constrains, and so sets no floor for them.
     balances = [group for group in space.groups if space.problem.unknowns[group[0]] not in space.problem.multipliers]
     equations = [np.r_[tuple(space.blocks[k] for k in group)] for group in balances]
@@ -168,11 +168,11 @@ def _inspect(
     return floating, floors
 
 
-def _weights(space: Space, vector: np.ndarray, floors: np.ndarray) -> np.ndarray:
+def _inverse_ranges(space: Space, vector: np.ndarray, floors: np.ndarray) -> np.ndarray:
     """One over the range of each entry's group (dofs,), which makes a correction free of units."""
-    weights = np.ones(space.dofs)
+    inverse_ranges = np.ones(space.dofs)
     for group in space.groups:
         scale = max(max(np.ptp(vector[space.blocks[k]]), floors[k]) for k in group)
         for k in group:
-            weights[space.blocks[k]] = 1 / scale if scale > 0 else 1
-    return weights
+            inverse_ranges[space.blocks[k]] = 1 / scale if scale > 0 else 1
+    return inverse_ranges

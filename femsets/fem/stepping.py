@@ -27,7 +27,7 @@ ROUNDING = 1e-13
 ITERATIONS = 30
 SLOW = 0.2  # corrections that shrink by less than this call for new tangents
 SHORTEST = 2.0**-26  # of the whole time
-JUMP = 1e-3  # of the initial state's range: given values that differ from it by more make a sudden start
+JUMP = 1e-3  # of the initial state's range: Dirichlet values that differ from it by more make a sudden start
 SPLITS = 500  # steps that Newton's method may have halved
 
 
@@ -49,8 +49,8 @@ def march(dynamics: Dynamics, knots: np.ndarray, tolerance: float = TOLERANCE) -
     space, problem, stepper = dynamics.space, dynamics.space.problem, _Stepper(dynamics, tolerance)
     with np.errstate(all="ignore"):  # an iterate may leave an expression's domain; the step then fails
         state = dynamics.initial()
-        before, (fixed, given) = space.nodal(state[0]), space.given
-        jump = np.abs(given - state[0])[fixed].max(initial=0) > JUMP * np.ptp(np.r_[given[fixed], state[0]])
+        before, (fixed, prescribed) = space.nodal(state[0]), space.dirichlet
+        jump = np.abs(prescribed - state[0])[fixed].max(initial=0) > JUMP * np.ptp(np.r_[prescribed[fixed], state[0]])
         if jump or any(equation.order == 0 for material in problem.materials for equation in material.equations):
             # A first, vanishing step brings the state onto the constraints, and a second finds their multipliers.
             for start in (0, SHORTEST * knots[-1]):
@@ -94,11 +94,11 @@ class _Stepper:
 
     def __post_init__(self) -> None:
         space, problem = self.dynamics.space, self.dynamics.space.problem
-        self.fixed = space.given[0]
+        self.fixed = space.dirichlet[0]
         self.floating = [space.blocks[problem.unknowns.index(name)] for name in problem.floating]
-        self.free = ~self.fixed & (space.leaders == np.arange(space.dofs))
+        self.free = ~self.fixed & (space.periodic_masters == np.arange(space.dofs))
         self.free[[block.start for block in self.floating]] = False
-        self.ties = sparse.identity(space.dofs, format="csr")[space.leaders]
+        self.ties = sparse.identity(space.dofs, format="csr")[space.periodic_masters]
         self.spread = self.ties[:, self.free]
         judged = [group for group in space.groups if problem.unknowns[group[0]] not in problem.multipliers]
         self.judged = [np.r_[tuple(space.blocks[k] for k in group)] for group in judged]
@@ -106,7 +106,7 @@ class _Stepper:
     def step(self, state: np.ndarray, start: float, length: float) -> np.ndarray | None:
         """u, u_t and u_tt (3, dofs, 3) at the stages, from u and u_t (2, dofs) at the start. None if it fails."""
         times, derivative = start + length * POINTS, DERIVATIVE.T / length
-        increments = np.where(self.fixed[:, None], self.dynamics.space.given_at(times) - state[0][:, None], 0.0)
+        increments = np.where(self.fixed[:, None], self.dynamics.space.dirichlet_at(times) - state[0][:, None], 0.0)
 
         def stages() -> np.ndarray:
             rates = increments @ derivative

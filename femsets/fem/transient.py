@@ -12,7 +12,7 @@ from femsets.errors import FemsetsWarning, SolverError
 from femsets.fem.dynamics import Dynamics
 from femsets.fem.field import FemField
 from femsets.fem.history import LAGRANGE, Motion, instants, shares, stencil
-from femsets.fem.magnitudes import denominator, stand_in_sizes
+from femsets.fem.magnitudes import denominator, fallback_sizes
 from femsets.fem.refinement import prolongation, refined, refined_dofs, remaining_error
 from femsets.fem.space import Space
 from femsets.fem.stepping import TOLERANCE, Trajectory, march
@@ -109,9 +109,9 @@ def _denominators(solution: Trajectory) -> np.ndarray:
     space, values, weights = solution.space, solution.values, shares(solution.knots)
     means = _node_shares(space) @ np.tensordot(weights, values, 1)
     spreads = np.sqrt(weights @ _squares(space, values - means))
-    stand_ins = stand_in_sizes(space.problem, FemField(space.problem.mesh, 0, space.cell_nodes, np.abs(values).max(0)))
+    fallbacks = fallback_sizes(space.problem, FemField(space.problem.mesh, 0, space.cell_nodes, np.abs(values).max(0)))
     groups = zip(space.problem.groups, space.groups, spreads, strict=False)
-    return np.array([stand_ins.get(name, denominator(s, float(np.linalg.norm(means[own])))) for name, own, s in groups])
+    return np.array([fallbacks.get(name, denominator(s, float(np.linalg.norm(means[own])))) for name, own, s in groups])
 
 
 def _distances(fine: Trajectory, coarse: Trajectory) -> np.ndarray:

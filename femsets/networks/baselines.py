@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from femsets.networks import curves
+from femsets.networks import activations
 from femsets.networks.features import Shape
 from femsets.networks.jets import compose, product, shifted
 from femsets.networks.layers import Embed, Sets, Tape
@@ -18,7 +18,7 @@ class Pointwise(nn.Module):
 
     def __init__(self, inputs: int, shape: Shape, linear: MakeLinear) -> None:
         super().__init__()
-        self.first = curves.sine if shape.model == "fls" else curves.tanh
+        self.first = activations.sine if shape.model == "fls" else activations.tanh
         self.residual = shape.preset is None
         self.layers = nn.ModuleList(linear(*pair) for pair in pairwise([inputs] + [shape.width] * shape.depth))
 
@@ -26,7 +26,7 @@ class Pointwise(nn.Module):
         first, *others = self.layers
         jet = compose(self.first, first(features, tape), tape.orders)
         for layer in others:
-            change = compose(curves.tanh, layer(jet, tape), tape.orders)
+            change = compose(activations.tanh, layer(jet, tape), tape.orders)
             jet = jet + change if self.residual else change
         return jet
 
@@ -36,14 +36,14 @@ class QRes(nn.Module):
 
     def __init__(self, inputs: int, shape: Shape, linear: MakeLinear) -> None:
         super().__init__()
-        self.curve = curves.sigmoid if shape.preset else curves.tanh
+        self.activation = activations.sigmoid if shape.preset else activations.tanh
         sizes = pairwise([inputs] + [shape.width] * shape.depth)
         self.layers = nn.ModuleList(linear(*pair) for pair in sizes for _ in "ab")
 
     def forward(self, features: Tensor, embed: Embed, sets: Sets, tape: Tape) -> Tensor:
         jet = features
         for a, b in zip(self.layers[::2], self.layers[1::2], strict=True):
-            jet = compose(self.curve, product(a(jet, tape), shifted(b(jet, tape), 1.0), tape.orders), tape.orders)
+            jet = compose(self.activation, product(a(jet, tape), shifted(b(jet, tape), 1.0), tape.orders), tape.orders)
         return jet
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from femsets.networks import curves
+from femsets.networks import activations
 from femsets.networks.jets import Orders, compose, product, quadrics, seed, shifted
 from femsets.networks.layers import Linear, Sets, Tape
 
@@ -112,9 +112,11 @@ class Features(nn.Module):
 
     def forward(self, sets: Sets, tape: Tape) -> Tensor:
         inputs = seed(sets.inputs, tape.orders)
-        features = [inputs, compose(curves.sine, self.waves(inputs, tape), tape.orders), self._bumps(sets, tape)]
+        features = [inputs, compose(activations.sine, self.waves(inputs, tape), tape.orders), self._bumps(sets, tape)]
         for onset in self.onsets:
-            since = compose(curves.log, shifted(inputs[self.dim, None] / (2 * onset), 1 + 0.5 / onset), tape.orders)
+            since = compose(
+                activations.log, shifted(inputs[self.dim, None] / (2 * onset), 1 + 0.5 / onset), tape.orders
+            )
             features.append(shifted(since * (2 / math.log1p(1 / onset)), -1.0))
         if self.fronts is not None:
             features.append(self._layers(self.fronts, inputs, tape.orders))
@@ -131,15 +133,17 @@ class Features(nn.Module):
         if orders.first:
             channels += [slope, slope.new_zeros(len(slope), orders.first - self.dim, len(sets))]
         channels += [curvature * sum(a == b < self.dim for a, b in pairs) for pairs in orders.second]
-        jet = compose(curves.log, torch.cat(channels, 1), orders)
+        jet = compose(activations.log, torch.cat(channels, 1), orders)
         # Bring each bump to order one over the domain, whose scaled size is about 2.
         return shifted(jet / torch.log1p(1 / radii**2), -1.0)
 
     def _layers(self, fronts: Tensor, inputs: Tensor, orders: Orders) -> Tensor:
         """erfc(distance / 2√(αt)): the response of a half-space to a sudden change on its wall."""
-        elapsed = compose(curves.log, shifted(inputs[self.dim] / 2, 0.5 + 1e-9), orders)
+        elapsed = compose(activations.log, shifted(inputs[self.dim] / 2, 0.5 + 1e-9), orders)
         distances = quadrics(fronts, inputs[: self.dim], orders)
-        return compose(curves.erfc, product(distances, compose(curves.exp, -elapsed / 2, orders), orders), orders)
+        return compose(
+            activations.erfc, product(distances, compose(activations.exp, -elapsed / 2, orders), orders), orders
+        )
 
     def _materials(self, sets: Sets, inputs: Tensor) -> Tensor:
         centre, half = self.boxes[sets.region].permute(1, 2, 0)

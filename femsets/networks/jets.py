@@ -11,8 +11,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-Curve = Callable[[Tensor, int], list[Tensor]]
-"""`curve(x, n)` gives a scalar function of `x` and at least its first `n` derivatives, for `n` up to 3."""
+Activation = Callable[[Tensor, int], list[Tensor]]
+"""`activation(x, n)` gives a scalar function of `x` and at least its first `n` derivatives, for `n` up to 3."""
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,11 @@ def quadrics(matrices: Tensor, coordinates: Tensor, orders: Orders) -> Tensor:
     return torch.tensordot(matrices, product(lifted[:, None], lifted, orders), 2)
 
 
-def compose(curve: Curve, jet: Tensor, orders: Orders) -> Tensor:
-    """The chain rule: the jet of `curve` applied to each entry."""
+def compose(activation: Activation, jet: Tensor, orders: Orders) -> Tensor:
+    """The chain rule: the jet of `activation` applied to each entry."""
     if orders.first and torch.is_grad_enabled() and jet.requires_grad:
-        return _Composition.apply(jet, curve, orders)
-    return _chain(jet, curve(jet[..., :1, :], orders.highest), orders)[0]
+        return _Composition.apply(jet, activation, orders)
+    return _chain(jet, activation(jet[..., :1, :], orders.highest), orders)[0]
 
 
 def _crossed(left: Tensor, right: Tensor, orders: Orders) -> Tensor:
@@ -104,8 +104,8 @@ class _Composition(torch.autograd.Function):
     """The chain rule with its adjoint written out, which spares autograd a zero-filled tensor per slice."""
 
     @staticmethod
-    def forward(ctx: Any, jet: Tensor, curve: Curve, orders: Orders) -> Tensor:
-        f = curve(jet[..., :1, :], orders.highest + 1)
+    def forward(ctx: Any, jet: Tensor, activation: Activation, orders: Orders) -> Tensor:
+        f = activation(jet[..., :1, :], orders.highest + 1)
         result, squares = _chain(jet, f, orders)
         ctx.orders = orders
         ctx.save_for_backward(jet, squares, *f[1:])

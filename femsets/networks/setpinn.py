@@ -5,7 +5,7 @@ from itertools import zip_longest
 import torch
 from torch import Tensor, nn
 
-from femsets.networks import curves
+from femsets.networks import activations
 from femsets.networks.features import Shape
 from femsets.networks.jets import compose, product
 from femsets.networks.layers import Embed, Linear, Sets, Tape
@@ -31,9 +31,9 @@ class SetAttention(nn.Module):
         values = torch.cat([sets.offsets.new_zeros(1, *sets.offsets.shape[1:]), sets.offsets]).unsqueeze(-2)
         keys = values * values.square().sum(1).mean(0).clamp_min(1e-300).rsqrt()
         query = self.query(jet, tape).unflatten(0, (self.heads, 1, -1))
-        weights = compose(curves.exp, (query * keys).sum(2), orders)
-        share = compose(curves.reciprocal, weights.sum(1, keepdim=True), orders)
-        attended = product((weights.unsqueeze(2) * (values * self.reach)).sum(1), share, orders)
+        exponentials = compose(activations.exp, (query * keys).sum(2), orders)
+        share = compose(activations.reciprocal, exponentials.sum(1, keepdim=True), orders)
+        attended = product((exponentials.unsqueeze(2) * (values * self.reach)).sum(1), share, orders)
         return self.output(attended.flatten(0, 1), tape)
 
 
@@ -48,9 +48,9 @@ class SetPINN(nn.Module):
         self.layers = nn.ModuleList(Linear(shape.width, shape.width, generator) for _ in range(layers))
 
     def forward(self, features: Tensor, embed: Embed, sets: Sets, tape: Tape) -> Tensor:
-        jet = compose(curves.tanh, self.mixer(features, tape), tape.orders)
+        jet = compose(activations.tanh, self.mixer(features, tape), tape.orders)
         for attention, layer in zip_longest(self.attention, self.layers):
             if attention:
                 jet = jet + attention(jet, sets, tape)
-            jet = jet + compose(curves.tanh, layer(jet, tape), tape.orders)
+            jet = jet + compose(activations.tanh, layer(jet, tape), tape.orders)
         return jet

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from femsets.networks import curves
+from femsets.networks import activations
 from femsets.networks.features import Shape, Start
 from femsets.networks.jets import Orders, compose, product, quadrics, shifted
 from femsets.networks.layers import Linear, Sets, Tape
@@ -46,9 +46,9 @@ class Singularities(nn.Module):
         inside = (self.materials[:, None] == sets.region)[:, None]
 
         def functions(powers: Tensor, gains: Tensor | float) -> Tensor:
-            radial = compose(curves.exp, logarithm * powers, orders) * inside
+            radial = compose(activations.exp, logarithm * powers, orders) * inside
             phases = torch.stack([angle * (powers + turn) for turn in self.turns])
-            sines, cosines = compose(curves.sine, torch.stack([phases, shifted(phases, torch.pi / 2)]), orders)
+            sines, cosines = compose(activations.sine, torch.stack([phases, shifted(phases, torch.pi / 2)]), orders)
             return product(radial, torch.stack([sines[0] * gains, *sines[1:], *cosines]), orders).flatten(0, 1)
 
         shapes = functions(exponents, self.gains[:, None, None])
@@ -65,10 +65,10 @@ class Singularities(nn.Module):
             return product(jet, jet, orders)
 
         xi, eta, beyond = quadrics(self.quadrics, coordinates, orders).unbind(1)
-        blunt = shifted(square(compose(curves.softplus, 8 * beyond, orders) / 4), self.blunting[:, None] ** 2)
+        blunt = shifted(square(compose(activations.softplus, 8 * beyond, orders) / 4), self.blunting[:, None] ** 2)
         squared = square(xi) + square(eta)
-        near, far = compose(curves.log, torch.stack([squared, shifted(squared + 2 * xi, 1.0)]) + blunt, orders)
+        near, far = compose(activations.log, torch.stack([squared, shifted(squared + 2 * xi, 1.0)]) + blunt, orders)
         # arg w = 2 atan(Im / (|.| + Re)) of ζ · conj(ζ + 1), whose modulus is blunted along with the two distances.
-        modulus = compose(curves.exp, (near + far) / 2, orders)
-        run = compose(curves.reciprocal, shifted(modulus + squared + xi, 1e-30), orders)
-        return (near - far) / 2, 2 * compose(curves.arctan, product(eta, run, orders), orders)
+        modulus = compose(activations.exp, (near + far) / 2, orders)
+        run = compose(activations.reciprocal, shifted(modulus + squared + xi, 1e-30), orders)
+        return (near - far) / 2, 2 * compose(activations.arctan, product(eta, run, orders), orders)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from femsets.errors import InputError
-from femsets.networks import curves
+from femsets.networks import activations
 from femsets.networks.jets import compose, product, shifted
 from femsets.networks.layers import Linear, Tape
 
@@ -24,7 +24,7 @@ class Wave(nn.Module):
     def forward(self, jet: Tensor, tape: Tape) -> Tensor:
         # The sum is one sine, with an amplitude and a phase.
         a, b = tape.per_point(self.amplitudes, jet.shape[-1]) if tape.recording else self.amplitudes
-        return compose(curves.sine, shifted(jet, torch.atan2(b, a)), tape.orders) * torch.hypot(a, b)
+        return compose(activations.sine, shifted(jet, torch.atan2(b, a)), tape.orders) * torch.hypot(a, b)
 
 
 class Perceptron(nn.Module):
@@ -62,9 +62,11 @@ class Block(nn.Module):
         query = self.query(waved[:asked], tape).unflatten(1, (1, self.heads, -1))
         key, value = (layer(memory, tape).unflatten(1, (self.heads, -1)) for layer in (self.key, self.value))
         scores = product(query, key, orders).sum(3, keepdim=True) / key.shape[2] ** 0.5
-        weights = compose(curves.exp, shifted(scores, -scores[..., 0, :].detach().amax(1, keepdim=True)), orders)
-        share = compose(curves.reciprocal, weights.sum(1), orders)
-        attended = product(product(weights, value, orders).sum(1), share, orders)
+        exponentials = compose(
+            activations.exp, shifted(scores, -scores[..., 0, :].detach().amax(1, keepdim=True)), orders
+        )
+        share = compose(activations.reciprocal, exponentials.sum(1), orders)
+        attended = product(product(exponentials, value, orders).sum(1), share, orders)
         jet = jet[:asked] + self.output(attended.flatten(1, 2), tape)
         return jet + self.feed_forward(self.between(jet, tape), tape)
 

@@ -11,7 +11,7 @@ from femsets.physics.evaluation import evaluate
 from femsets.physics.problem import Problem
 from femsets.physics.segments import Segment, segments
 
-_FREE, _HELD, _JOINED = range(3)
+_NEUMANN, _DIRICHLET, _INTERFACE = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Ridges:
 
 
 def singular_ridges(problem: Problem, material: int) -> Ridges:
-    """Re-entrant corners, changes between a given value and a given flux, jumps in a value, and interfaces' corners."""
+    """Re-entrant corners, changes from Dirichlet to Neumann, jumps in a value, and interfaces' corners."""
     mesh, dim = problem.mesh, problem.mesh.dim
     around = [s for s in segments(problem) if s.materials.count(material) == 1]
     facets = np.concatenate([np.zeros(0, dtype=np.int64), *(segment.facets for segment in around)])
@@ -85,21 +85,21 @@ def _exponents(problem: Problem, first: Segment, second: Segment, angles: np.nda
     """Laplace's exponents, π/ω between like conditions and π/2ω between unlike ones. Infinite where all is smooth."""
 
     def kind(segment: Segment, unknown: str) -> int:
-        return _JOINED if len(segment.materials) == 2 else _HELD if unknown in segment.values else _FREE
+        return _INTERFACE if len(segment.materials) == 2 else _DIRICHLET if unknown in segment.values else _NEUMANN
 
     # The corners of a polygon that stands for a circle turn by up to 30°, and are too weak and too many to model.
     found = np.where(angles > np.radians(220), np.pi / angles, np.inf)
     for unknown in problem.unknowns:
         kinds = {kind(first, unknown), kind(second, unknown)}
-        if kinds == {_JOINED}:
+        if kinds == {_INTERFACE}:
             turns = (np.abs(angles - np.pi) > np.radians(40)) | (set(first.materials) != set(second.materials))
             found = np.minimum(found, np.where(turns, 0.7, np.inf))
-        elif _JOINED in kinds:
+        elif _INTERFACE in kinds:
             found = np.minimum(found, np.where(angles > np.radians(100), 0.7, np.inf))
-        elif kinds == {_FREE, _HELD} and not _is_mirror(problem, first if unknown in first.values else second):
+        elif kinds == {_NEUMANN, _DIRICHLET} and not _is_mirror(problem, first if unknown in first.values else second):
             # At a right angle λ is 1, but unless the data agree the solution still has a term r log r.
             found = np.minimum(found, np.where(angles > np.radians(60), np.minimum(np.pi / 2 / angles, 0.85), np.inf))
-        elif kinds == {_HELD} and first is not second:
+        elif kinds == {_DIRICHLET} and first is not second:
             state = problem.state(points, time=problem.end)
             with np.errstate(all="ignore"):
                 a, b = evaluate([first.values[unknown], second.values[unknown]], state)

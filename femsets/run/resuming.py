@@ -13,7 +13,7 @@ from femsets.case import Case
 from femsets.errors import InputError
 
 if TYPE_CHECKING:
-    from femsets.training import Session, Team
+    from femsets.training import ProcessGroup, Session
 
 _FREE = ("training.seconds", "training.steps", "training.checkpoint_steps")
 """Keys that may change on resuming."""
@@ -29,26 +29,26 @@ def checkpoint_beside(folder: Path) -> Path:
     return folder.parent / f"{folder.name}.checkpoint"
 
 
-def open_session(case: Case, device: str, path: Path | None, team: "Team | None" = None) -> "Session":
+def open_session(case: Case, device: str, path: Path | None, processes: "ProcessGroup | None" = None) -> "Session":
     """The place to train this case in, with the state in the checkpoint `path` if that exists."""
     import torch  # FEM alone does not need it.
 
-    from femsets.training import ALONE, Checkpoint, Session, decode, find_device
+    from femsets.training import SINGLE_PROCESS, Checkpoint, Session, decode, find_device
 
-    team = team or ALONE
-    with team.agreeing():
-        place = find_device(device, team)
-        data = b"" if team.rank or path is None else _read(path)
-    if place.type == "cuda" and team.size > 1:
+    processes = processes or SINGLE_PROCESS
+    with processes.agreeing():
+        place = find_device(device, processes)
+        data = b"" if processes.rank or path is None else _read(path)
+    if place.type == "cuda" and processes.size > 1:
         torch.cuda.set_device(place)  # NCCL works on the current device.
     if path is None:
-        return Session(team, place)
+        return Session(processes, place)
     checkpoint = Checkpoint(path, identity(case))
-    first, data = json.loads(team.from_first(json.dumps(checkpoint.identity).encode())), team.from_first(data)
-    with team.agreeing():
+    first, data = json.loads(processes.broadcast(json.dumps(checkpoint.identity).encode())), processes.broadcast(data)
+    with processes.agreeing():
         if changes := _changes(first, checkpoint.identity):
             raise InputError(
-                f"Process {team.rank} has another case than the first: {changes}. Give all the same files."
+                f"Process {processes.rank} has another case than the first: {changes}. Give all the same files."
             )
         if data:
             contents = decode(data, path, place)
@@ -58,7 +58,7 @@ def open_session(case: Case, device: str, path: Path | None, team: "Team | None"
                     "with, or delete the checkpoint to start again."
                 )
             checkpoint.saved = contents["state"]
-    return Session(team, place, checkpoint)
+    return Session(processes, place, checkpoint)
 
 
 def identity(case: Case) -> dict[str, str]:

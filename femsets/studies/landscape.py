@@ -17,7 +17,7 @@ from femsets.studies.plan import Plan
 from femsets.studies.runner import Outcome
 from femsets.studies.trial import require_plain
 from femsets.training.build import prepare
-from femsets.training.residuals.blocks import residual
+from femsets.training.residuals.blocks import residual_of
 from femsets.training.residuals.loss import Checker
 
 OFFSETS = np.linspace(-0.5, 0.5, 15)
@@ -82,7 +82,7 @@ def _surface(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
 
     def at(weights: np.ndarray) -> torch.Tensor:
         field.assign(field.tensor(weights))
-        return residual(rows).square().sum()
+        return residual_of(rows).square().sum()
 
     values, (first, second) = leading_directions(lambda weights: gradient_of(at(weights), field), centre, rng)
     with torch.no_grad():

@@ -16,7 +16,7 @@ from femsets.studies.store import stored_record
 from femsets.studies.trial import Job, Trial, measure_of, save_run, solve_reference, stored_network, train_and_score
 from femsets.studies.workers import Work, each, isolated
 from femsets.training import NetworkField
-from femsets.training.runtime.processes import ALONE, Team
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 from femsets.validation import deciding_groups
 
 
@@ -46,7 +46,7 @@ class Runner:
 
     folder: Path
     jobs: int = 1
-    team: Team = ALONE
+    processes: ProcessGroup = SINGLE_PROCESS
     """Its other ranks must be in `workers.serve`. Each runs `jobs` trials at once."""
 
     @property
@@ -108,7 +108,7 @@ class Runner:
     def _each(self, work: Work, jobs: Mapping[Trial, Job]) -> Iterator[tuple[Trial, str]]:
         """Each trial as its work ends, with the cause if it failed."""
         trials = list(jobs)
-        return ((trials[index], cause) for index, cause in each(work, list(jobs.values()), self.jobs, self.team))
+        return ((trials[index], cause) for index, cause in each(work, list(jobs.values()), self.jobs, self.processes))
 
 
 def _unseen(path: Path | None) -> str:

@@ -18,7 +18,7 @@ from torch import distributed
 
 from femsets.errors import InputError, SolverError
 from femsets.studies.trial import Job
-from femsets.training.runtime.processes import Team
+from femsets.training.runtime.processes import ProcessGroup
 
 Work = Callable[[Job], None]
 Ending = tuple[int, str]
@@ -27,25 +27,25 @@ Ending = tuple[int, str]
 _TORCHRUN = ("RANK", "WORLD_SIZE", "LOCAL_RANK", "LOCAL_WORLD_SIZE", "MASTER_ADDR", "MASTER_PORT")
 
 
-def each(work: Work, jobs: Sequence[Job], at_once: int, team: Team) -> Iterator[Ending]:
+def each(work: Work, jobs: Sequence[Job], at_once: int, processes: ProcessGroup) -> Iterator[Ending]:
     """In the first rank, each job as it ends. Those of the other ranks follow its own."""
-    if team.size > 1:
+    if processes.size > 1:
         _order((work, jobs, at_once))
-    yield from _own(work, jobs, at_once, team)
-    if team.size > 1:
-        yield from _gathered([], team)
+    yield from _own(work, jobs, at_once, processes)
+    if processes.size > 1:
+        yield from _gathered([], processes)
 
 
-def serve(team: Team) -> None:
+def serve(processes: ProcessGroup) -> None:
     """Do this rank's share of the jobs, until the first has no more."""
     while order := _order(None):
         work, jobs, at_once = order
-        _gathered(list(_own(work, jobs, at_once, team)), team)
+        _gathered(list(_own(work, jobs, at_once, processes)), processes)
 
 
-def dismiss(team: Team) -> None:
+def dismiss(processes: ProcessGroup) -> None:
     """Let the other ranks leave `serve`."""
-    if team.size > 1:
+    if processes.size > 1:
         _order(None)
 
 
@@ -79,9 +79,9 @@ def _attempt(work: Work, job: Job) -> str:
     return ""
 
 
-def _own(work: Work, jobs: Sequence[Job], at_once: int, team: Team) -> Iterator[Ending]:
+def _own(work: Work, jobs: Sequence[Job], at_once: int, processes: ProcessGroup) -> Iterator[Ending]:
     # Trials come seed by seed, so a run of them mixes the methods, where every second one might be the same.
-    share, pool = range(len(jobs))[team.share(len(jobs))], ThreadPoolExecutor(at_once)
+    share, pool = range(len(jobs))[processes.share(len(jobs))], ThreadPoolExecutor(at_once)
     try:
         futures = {pool.submit(isolated, work, jobs[index]): index for index in share}
         for future in as_completed(futures):
@@ -97,9 +97,9 @@ def _order(order: Any) -> Any:
     return box[0]
 
 
-def _gathered(endings: list[Ending], team: Team) -> list[Ending]:
+def _gathered(endings: list[Ending], processes: ProcessGroup) -> list[Ending]:
     with _talking():
-        distributed.all_gather_object(shares := [endings] * team.size, endings)
+        distributed.all_gather_object(shares := [endings] * processes.size, endings)
     return [ending for share in shares for ending in share]
 
 

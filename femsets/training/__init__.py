@@ -3,18 +3,18 @@
 from femsets.training.loop import Trained, train
 from femsets.training.model.field import NetworkField
 from femsets.training.runtime.checkpoint import Checkpoint, decode
-from femsets.training.runtime.processes import ALONE, Team, joined
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup, torchrun_group
 from femsets.training.runtime.session import Session, find_device
 
 __all__ = [
-    "ALONE",
+    "SINGLE_PROCESS",
     "Checkpoint",
     "NetworkField",
+    "ProcessGroup",
     "Session",
-    "Team",
     "Trained",
     "decode",
     "find_device",
-    "joined",
+    "torchrun_group",
     "train",
 ]

@@ -7,14 +7,14 @@ from numpy.random import Generator
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.training.features.start import untrained
-from femsets.training.residuals.blocks import residual
+from femsets.training.residuals.blocks import residual_of
 from femsets.training.residuals.loss import Check, Loss
 from femsets.training.residuals.sensors import Sensors
 from femsets.training.residuals.strong.collocation import PAPER_SHARES, SHARES, Collocation
 from femsets.training.residuals.strong.terms import seam_terms, strong_terms
 from femsets.training.residuals.weak import WeakForm
 from femsets.training.runtime.session import CPU
-from femsets.training.scaling.loss_weights import hybrid_density, paper_density
+from femsets.training.scaling.loss_weights import hybrid_loss_weight, paper_loss_weight
 from femsets.training.scaling.resolution import Resolution
 from femsets.training.scaling.scales import Scales, find_scales
 from femsets.training.testspace.functions import build_space
@@ -41,9 +41,9 @@ def prepare(
     terms, weak, finer = strong_terms(problem), None, None
     slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.end else 1)
     if training.loss == "paper":
-        density = paper_density(problem, field.units.slabs)
+        loss_weight = paper_loss_weight(problem, field.units.slabs)
     else:
-        density = hybrid_density(scales, resolution)
+        loss_weight = hybrid_loss_weight(scales, resolution)
         terms += seam_terms(problem) if network.model == "setpinn" else []
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
         if not problem.has_integrals and (not problem.end or _has_soft_modes(scales, resolution)):
@@ -57,7 +57,7 @@ def prepare(
     points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
     factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
-    collocation = Collocation(field, terms, density, factors, training.sampler, points, shares, whole_sets)
+    collocation = Collocation(field, terms, loss_weight, factors, training.sampler, points, shares, whole_sets)
     loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None, slices)
     _scale_loads(loss, rng)
     return loss
@@ -65,16 +65,16 @@ def prepare(
 
 def _scale_loads(loss: Loss, rng: Generator) -> None:
     """Give each inferred load a scale that matters to the field, however small its guess."""
-    if not (guesses := loss.field.guesses):
+    if not (inferred := loss.field.inferred):
         return
-    rows = [block for block in loss.draw(rng, Check(0.0, None)) if not block.floor]
+    blocks = [block for block in loss.draw(rng, Check(0.0, None)) if not block.irreducible]
     with torch.no_grad():
-        before = residual(rows)
-        for index in np.flatnonzero(guesses.loads):
-            guesses.weights[index] = 1
-            effect = float((residual(rows) - before).norm())
-            guesses.weights[index] = 0
-            guesses.scales[index] /= effect if 0 < effect < 1 else 1
+        before = residual_of(blocks)
+        for index in np.flatnonzero(inferred.is_load):
+            inferred.raw[index] = 1
+            effect = float((residual_of(blocks) - before).norm())
+            inferred.raw[index] = 0
+            inferred.scales[index] /= effect if 0 < effect < 1 else 1
 
 
 def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:
@@ -82,5 +82,5 @@ def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:
 
     In time, inertia stiffens every mode. The weak rows repay their cost only where the problem is close to steady.
     """
-    stiffness = scales.coefficients.stiffness(resolution.lengths, resolution.duration)
+    stiffness = scales.coefficients.stiffness(resolution.lengths, resolution.time_scale)
     return any(np.median(stiffness[modes.members]) > 30 * modes.values.min(initial=np.inf) for modes in scales.modes)

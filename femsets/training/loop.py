@@ -14,13 +14,13 @@ from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.signals import stop_requests
 from femsets.training.build import prepare
-from femsets.training.inverse.uncertainty import Inferred, inferred_values
+from femsets.training.inverse.uncertainty import InferredValue, inferred_values
 from femsets.training.inverse.warm_start import better_guesses
 from femsets.training.model.field import NetworkField
 from femsets.training.residuals.loss import Checker
 from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.session import Session
-from femsets.training.trainer import Descent
+from femsets.training.trainer import Trainer
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Trained:
     """Why training ended: converged, time, steps or interrupted."""
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
-    inferred: dict[str, Inferred]
-    """Empty in all but a team's first process."""
+    inferred: dict[str, InferredValue]
+    """Empty in all but the first process."""
 
 
 def train(
@@ -62,12 +62,12 @@ def _bar(shown: bool) -> tqdm:
 def _train(
     problem: Problem, network: NetworkSettings, training: TrainingSettings, session: Session, bar: tqdm
 ) -> Trained:
-    team, saved = session.team, session.checkpoint and session.checkpoint.saved
-    team.most(0)  # The clocks start once every process is here.
+    processes, saved = session.processes, session.checkpoint and session.checkpoint.saved
+    processes.max(0)  # The clocks start once every process is here.
     began = perf_counter() - (saved["seconds"] if saved else 0)
 
     def clock() -> float:
-        return team.most(perf_counter() - began)[0]
+        return processes.max(perf_counter() - began)[0]
 
     rng = np.random.default_rng(training.seed)
     if saved:  # The pilot has a deadline, so a second one could end elsewhere.
@@ -76,56 +76,56 @@ def _train(
         problem = better_guesses(problem, training, rng, session)
     start: State = {"guesses": {name: problem.parameters[name] for name in problem.inferred}}
     start["generator"] = dict(rng.bit_generator.state)
-    loss = replace(prepare(problem, network, training, rng, session.device), team=team)
-    descent = Descent(Checker(loss, rng), network, training)
+    loss = replace(prepare(problem, network, training, rng, session.device), processes=processes)
+    trainer = Trainer(Checker(loss, rng), network, training)
     if saved:
-        descent.restore(saved["descent"])
+        trainer.restore(saved["descent"])
     else:
-        descent.schedule.record(0, clock(), descent.best.loss)
+        trainer.schedule.record(0, clock(), trainer.best.loss)
 
     listening: AbstractContextManager[list[float]]
     listening = stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([])
     with listening as requests:
-        stopped = _descend(descent, session, start, clock, requests, bar)
-    field, history = descent.field, descent.schedule.history
-    field.assign(descent.kept)
-    inferred = {} if team.rank else inferred_values(descent.checker)
-    values = field.guesses.values() if field.guesses else {}
-    field = replace(field, network=field.network.cpu(), guesses=None).at(values)
+        stopped = _take_steps(trainer, session, start, clock, requests, bar)
+    field, history = trainer.field, trainer.schedule.history
+    field.assign(trainer.kept)
+    inferred = {} if processes.rank else inferred_values(trainer.checker)
+    values = field.inferred.values() if field.inferred else {}
+    field = replace(field, network=field.network.cpu(), inferred=None).at(values)
     seconds = perf_counter() - began
-    return Trained(field, network.model, len(descent.kept), descent.steps, seconds, stopped, history, inferred)
+    return Trained(field, network.model, len(trainer.kept), trainer.steps, seconds, stopped, history, inferred)
 
 
-def _descend(
-    descent: Descent, session: Session, start: State, clock: Callable[[], float], requests: list[float], bar: tqdm
+def _take_steps(
+    trainer: Trainer, session: Session, start: State, clock: Callable[[], float], requests: list[float], bar: tqdm
 ) -> str:
     """Take steps until there is a reason to stop, and return it."""
-    schedule, lap, seconds = descent.schedule, 0.0, clock()
-    stopped = schedule.stop(descent.steps, seconds)
+    schedule, lap, seconds = trainer.schedule, 0.0, clock()
+    stopped = schedule.stop(trainer.steps, seconds)
     while not stopped:
         before = clock()
-        descent.step(before)
-        step, seconds = descent.steps, clock()
+        trainer.step(before)
+        step, seconds = trainer.steps, clock()
         lap = max(seconds - before, 0.9 * lap)
         stopped = schedule.stop(step, seconds + 3 * lap)
         if stopped or schedule.checks(step, seconds):
-            descent.check(seconds)
-        if any(session.team.most(len(requests))):
+            trainer.check(seconds)
+        if any(session.processes.max(len(requests))):
             stopped = stopped or "interrupted"
-        _keep(descent, session, start | {"seconds": seconds}, last=bool(stopped))
-        bar.set_postfix_str(f"step {step}, loss {descent.best.loss:.1e}", refresh=False)
+        _keep(trainer, session, start | {"seconds": seconds}, last=bool(stopped))
+        bar.set_postfix_str(f"step {step}, loss {trainer.best.loss:.1e}", refresh=False)
         finished = stopped and stopped != "interrupted"
         bar.update((1.0 if finished else min(schedule.spent(step, seconds), 1.0)) - bar.n)
     # After the checkpoint, because an unbroken run makes no check here.
-    if schedule.history[-1]["step"] != descent.steps:
-        descent.check(seconds)
+    if schedule.history[-1]["step"] != trainer.steps:
+        trainer.check(seconds)
     return stopped
 
 
-def _keep(descent: Descent, session: Session, facts: State, last: bool) -> None:
+def _keep(trainer: Trainer, session: Session, facts: State, last: bool) -> None:
     """Write a checkpoint if one is due: after the first step, now and then, and after the `last`."""
-    checkpoint, every = session.checkpoint, descent.training.checkpoint_steps
-    if not checkpoint or session.team.rank:
+    checkpoint, every = session.checkpoint, trainer.training.checkpoint_steps
+    if not checkpoint or session.processes.rank:
         return
-    if last or (descent.steps % every == 0 if every else checkpoint.due):
-        checkpoint.write(facts | {"descent": descent.state()})
+    if last or (trainer.steps % every == 0 if every else checkpoint.due):
+        checkpoint.write(facts | {"descent": trainer.state()})

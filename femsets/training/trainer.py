@@ -10,16 +10,16 @@ from numpy.random import Generator
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.errors import InputError, SolverError
 from femsets.training.optimisers.adam_lbfgs import AdamLBFGS
-from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.optimisers.levenberg_marquardt import LevenbergMarquardt
 from femsets.training.optimisers.normal_equations import MOST_WEIGHTS
-from femsets.training.optimisers.ropinn import TrustRegion
-from femsets.training.residuals.blocks import Rows
+from femsets.training.optimisers.ropinn import PointJitter
+from femsets.training.residuals.blocks import ResidualBlock
 from femsets.training.residuals.loss import Check, Checker
 from femsets.training.runtime.checkpoint import State
 from femsets.training.schedule import Schedule
 
 _STREAM = 104_729  # Apart from the generators that are spawned from the seed's own.
-_LINKS = ("field", "region", "team")
+_LINKS = ("field", "jitter", "processes")
 
 
 def generator(seed: int, step: int) -> Generator:
@@ -27,12 +27,12 @@ def generator(seed: int, step: int) -> Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, step)))
 
 
-class Descent:
+class Trainer:
     """The weights, the optimiser, the latest check, and the best weights `kept` by the checks."""
 
     def __init__(self, checker: Checker, network: NetworkSettings, training: TrainingSettings) -> None:
         self.checker, self.network, self.training = checker, network, training
-        self.field, self.team = checker.loss.field, checker.loss.team
+        self.field, self.processes = checker.loss.field, checker.loss.processes
         self.schedule, self.optimizer = Schedule(training), self._optimizer()
         self.steps, self.kept = 0, self.field.weights()
         self.best = self.latest = checker()
@@ -48,10 +48,10 @@ class Descent:
         settling = self.schedule.settling(self.steps, seconds)
         self.steps += 1
         rng = generator(self.training.seed, self.steps)
-        if self.optimizer.region:
-            self.optimizer.region.rng = rng
+        if self.optimizer.jitter:
+            self.optimizer.jitter.rng = rng
 
-        def draw() -> Sequence[Rows]:
+        def draw() -> Sequence[ResidualBlock]:
             self._drawn = self.steps, self.field.weights(), self.latest
             return self.checker.loss.draw(rng, self.latest)
 
@@ -80,18 +80,18 @@ class Descent:
             "checks": [vars(each) for each in (self.best, self.latest, check)],
             "drawn": [step, weights],
             "optimizer": memory,
-            "region": optimizer.region and optimizer.region.state(),
+            "region": optimizer.jitter and optimizer.jitter.state(),
             "history": self.schedule.history,
             "converged_at": self.schedule.converged_at,
-            "processes": self.team.size,
+            "processes": self.processes.size,
         }
 
     def restore(self, state: State) -> None:
-        """Go on from `state`, exactly as the descent that gave it would."""
+        """Go on from `state`, exactly as the trainer that gave it would."""
         if state["kept"].shape != self.kept.shape:
             raise InputError("The checkpoint holds a network of another size. Delete it to start again.")
         # Each process holds the weak rows over √size.
-        factor = math.sqrt(state["processes"] / self.team.size)
+        factor = math.sqrt(state["processes"] / self.processes.size)
         checks = [Check(**each) for each in state["checks"]]
         self.best, self.latest, check = (
             c if c.defect is None else replace(c, defect=c.defect * factor) for c in checks
@@ -101,21 +101,21 @@ class Descent:
         self._drawn = step, weights, check
         if isinstance(self.optimizer, AdamLBFGS):
             self.field.assign(weights)
-            rows = self.checker.loss.draw(generator(self.training.seed, step), check)
-            self.optimizer.restore(state["optimizer"], rows)
+            blocks = self.checker.loss.draw(generator(self.training.seed, step), check)
+            self.optimizer.restore(state["optimizer"], blocks)
         else:
             vars(self.optimizer).update(state["optimizer"])
-        if self.optimizer.region:
-            self.optimizer.region.restore(state["region"])
+        if self.optimizer.jitter:
+            self.optimizer.jitter.restore(state["region"])
         self.field.assign(state["weights"])
 
-    def _optimizer(self) -> GaussNewton | AdamLBFGS:
-        region = TrustRegion(generator(self.training.seed, 1)) if self.network.model == "ropinn" else None
+    def _optimizer(self) -> LevenbergMarquardt | AdamLBFGS:
+        jitter = PointJitter(generator(self.training.seed, 1)) if self.network.model == "ropinn" else None
         if self.training.optimizer == "adam-lbfgs":
-            return AdamLBFGS(self.field, region, self.network.preset is None, self.team)
+            return AdamLBFGS(self.field, jitter, self.network.preset is None, self.processes)
         if (count := len(self.field.weights())) > MOST_WEIGHTS:
             raise InputError(
                 f"This network has {count:,} weights, and Gauss-Newton takes at most {MOST_WEIGHTS:,}. "
                 'Make the network smaller, or set training.optimizer = "adam-lbfgs".'
             )
-        return GaussNewton(self.field, region, self.team)
+        return LevenbergMarquardt(self.field, jitter, self.processes)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import Expr
 
-from femsets.fem.magnitudes import NEGLIGIBLE, denominator, stand_in_sizes
+from femsets.fem.magnitudes import NEGLIGIBLE, denominator, fallback_sizes
 from femsets.mesh import Quadrature, cell_points, cell_quadrature, simplex_rule
 from femsets.mesh.simplex import chunks
 from femsets.physics import Field, Measurements, Problem, evaluate
@@ -107,7 +107,7 @@ def compare(
             not_finite |= {source for (source, _), column in columns.items() if not np.isfinite(column).all()}
             integrals.add(quadrature.weights.reshape(-1, quadrature.per_entity), columns, scales)
 
-        stand_ins = stand_in_sizes(problem, [*solvers.values()][-1]) if solvers else {}
+        stand_ins = fallback_sizes(problem, [*solvers.values()][-1]) if solvers else {}
         for group, names in problem.groups.items():
             keys = ("network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact")
             errors |= {name: dict.fromkeys(keys) for name in (group, *names)}

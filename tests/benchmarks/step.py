@@ -25,7 +25,7 @@ from femsets.networks import Start, build_network
 from femsets.run import bundled_cases
 from femsets.training import train
 from femsets.training.build import prepare
-from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.optimisers.levenberg_marquardt import LevenbergMarquardt
 from femsets.training.residuals.blocks import linearize
 from femsets.training.residuals.loss import Checker
 
@@ -52,7 +52,7 @@ class Stepper:
 
     def __init__(self, loss):
         self.loss, self.rng = loss, np.random.default_rng(0)
-        self.check, self.optimizer = Checker(loss, self.rng)(), GaussNewton(loss.field)
+        self.check, self.optimizer = Checker(loss, self.rng)(), LevenbergMarquardt(loss.field)
         self.steps(WARMING)
 
     def draw(self):

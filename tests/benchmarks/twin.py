@@ -101,7 +101,7 @@ def jacobian(rows, form, chunk=None):
 
     parameters = {name: parameter.detach() for name, parameter in field.network.named_parameters()}
     each = vmap(partial(jacrev(residual), parameters), chunk_size=chunk)
-    return each(sets.inputs.T.contiguous(), sets.offsets.permute(2, 0, 1).contiguous(), varying, rows.weights.T)
+    return each(sets.inputs.T.contiguous(), sets.offsets.permute(2, 0, 1).contiguous(), varying, rows.row_scales.T)
 
 
 def transposed(parts):

@@ -36,15 +36,15 @@ PAUSING = """
 import signal, sys
 import femsets.run.reference, femsets.run.result, femsets.training.optimisers.adam_lbfgs
 from femsets.cli import main
-from femsets.training.trainer import Descent
+from femsets.training.trainer import Trainer
 
-def pause(place, descent=None):
+def pause(place, trainer=None):
     if place in sys.argv[1].split(","):
         print("paused", flush=True)
         exec(sys.stdin.readline())
 
-step, fem = Descent.step, femsets.run.reference.solve_fem
-Descent.step = lambda self, seconds: (step(self, seconds), pause(str(self.steps), self))
+step, fem = Trainer.step, femsets.run.reference.solve_fem
+Trainer.step = lambda self, seconds: (step(self, seconds), pause(str(self.steps), self))
 femsets.run.reference.solve_fem = lambda *given, **named: pause("fem") or fem(*given, **named)
 femsets.run.result.draw = lambda *_: pause("saving")
 femsets.training.optimisers.adam_lbfgs.ADAM_STEPS = 5
@@ -170,7 +170,7 @@ def test_a_full_disk_warns_and_keeps_the_last_checkpoint(start, command, tmp_pat
 def test_a_checkpoint_written_after_a_nan_still_holds_the_best_network(start, command, tmp_path):
     options = [*SOLVE, "--set", "training.steps=20"]
     process = paused(start("-c", PAUSING, "11,13", *options))
-    go_on(process, "descent.field.assign(descent.kept * float('nan'))")
+    go_on(process, "trainer.field.assign(trainer.kept * float('nan'))")
     paused(process).kill()
     process.wait()
     assert command(*options, "--resume").status == 0

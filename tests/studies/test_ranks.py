@@ -7,7 +7,7 @@ import sys
 import torch
 
 from femsets.studies import Plan, Runner, runner, workers
-from femsets.training.runtime.processes import Team
+from femsets.training.runtime.processes import ProcessGroup
 
 
 def torchrun(folder, *arguments):
@@ -38,7 +38,7 @@ def test_two_ranks_give_the_tables_of_one_process_once(command, rod, tmp_path):
 
 def test_every_job_falls_to_one_rank(monkeypatch):
     monkeypatch.setattr(workers, "isolated", lambda work, job: job)
-    shares = [sorted(workers._own(None, "abcde", 2, Team(rank, 2))) for rank in range(2)]
+    shares = [sorted(workers._own(None, "abcde", 2, ProcessGroup(rank, 2))) for rank in range(2)]
     assert shares == [[(0, "a"), (1, "b")], [(2, "c"), (3, "d"), (4, "e")]]
 
 

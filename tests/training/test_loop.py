@@ -134,6 +134,6 @@ def test_a_domain_with_no_boundary_trains(case_from):
 def test_diffusion_is_sampled_most_at_its_start_with_weights_that_make_up_for_it(loss_of):
     case = load_case(CASES / "nafems-t3.toml", {"training.loss": "paper", "training.points": 20_000})
     rows = loss_of(case).collocation.draw(np.random.default_rng(0))[0]
-    early, weights = rows.sides[0].known["t"] < 0.04 * case.problem.end, rows.weights[0].square()
+    early, weights = rows.sides[0].known["t"] < 0.04 * case.problem.end, rows.row_scales[0].square()
     assert float(early.double().mean()) == pytest.approx(0.2, rel=0.02)
     assert float(weights[early].sum() / weights.sum()) == pytest.approx(0.04, rel=0.02)

@@ -80,7 +80,7 @@ def test_the_default_models_are_of_similar_size():
 def test_every_sampler_covers_space_and_time(sampler):
     loss = prepared(loaded(training__sampler=sampler, training__loss="paper", training__points=2000))
     rows = loss.collocation.draw(np.random.default_rng(0))[0]
-    assert float(rows.weights.square().sum()) == pytest.approx(2 * np.pi / 625, rel=1e-9)
+    assert float(rows.row_scales.square().sum()) == pytest.approx(2 * np.pi / 625, rel=1e-9)
     counts = np.histogram2d(*rows.sides[0].sets.inputs.numpy(), bins=3, range=[(-1, 1)] * 2)[0]
     assert counts.sum() == 2000
     assert counts.min() > 100

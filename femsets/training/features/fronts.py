@@ -35,7 +35,7 @@ def find_fronts(coefficients: Coefficients, centre: np.ndarray, half: float, lim
 
 
 def _sudden(coefficients: Coefficients) -> Iterator[tuple[int, np.ndarray]]:
-    """Each unknown's index, and the facets on which its given value at t = 0 is not its initial one."""
+    """Each unknown's index, and the facets on which its Dirichlet value at t = 0 is not its initial one."""
     problem = coefficients.problem
     for index, unknown in enumerate(problem.unknowns):
         found = []

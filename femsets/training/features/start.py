@@ -15,7 +15,7 @@ from femsets.training.features.spectrum import measured_waves
 from femsets.training.features.wave_numbers import wave_numbers
 from femsets.training.features.wedges import find_wedges
 from femsets.training.model.field import NetworkField, Units
-from femsets.training.model.inferred import Guesses
+from femsets.training.model.inferred import InferredParameters
 from femsets.training.scaling.coefficients import Coefficients
 
 _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
@@ -59,8 +59,8 @@ def untrained(
         shape = replace(shape, bumps=len(start.radii), waves=len(start.waves), wedges=len(start.exponents))
         shape = replace(shape, fronts=len(start.fronts))
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-    guesses = Guesses.of(problem, device) if problem.inferred else None
-    return NetworkField(problem, shape, units, build_network(shape, start, generator).to(device), guesses)
+    inferred = InferredParameters.of(problem, device) if problem.inferred else None
+    return NetworkField(problem, shape, units, build_network(shape, start, generator).to(device), inferred)
 
 
 def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:

@@ -7,19 +7,19 @@ import torch
 
 from femsets.errors import FemsetsWarning
 from femsets.training.optimisers.normal_equations import MOST_WEIGHTS, NormalEquations
-from femsets.training.residuals import blocks as stacked
+from femsets.training.residuals.blocks import linearize
 from femsets.training.residuals.loss import Checker
 
-Inferred = dict[str, float | None]
+InferredValue = dict[str, float | None]
 """A parameter's `value` and `standard_error`."""
 _WIDEST = 0.5
 """A standard error above this share of a parameter's size leaves it undetermined."""
 
 
-def inferred_values(checker: Checker) -> dict[str, Inferred]:
+def inferred_values(checker: Checker) -> dict[str, InferredValue]:
     """Each parameter's value and standard error, which is None, with a warning, where it cannot be found."""
-    guesses = checker.loss.field.guesses
-    if not guesses:
+    inferred = checker.loss.field.inferred
+    if not inferred:
         return {}
     if (count := len(checker.loss.field.weights())) > MOST_WEIGHTS:
         warnings.warn(
@@ -28,9 +28,9 @@ def inferred_values(checker: Checker) -> dict[str, Inferred]:
             FemsetsWarning,
             stacklevel=2,
         )
-        return {name: {"value": value, "standard_error": None} for name, value in guesses.values().items()}
-    found: dict[str, Inferred] = {}
-    values, slopes = guesses.values(), np.array(guesses.slopes())
+        return {name: {"value": value, "standard_error": None} for name, value in inferred.values().items()}
+    found: dict[str, InferredValue] = {}
+    values, slopes = inferred.values(), np.array(inferred.slopes())
     deviations, correlations = _uncertainty(checker)
     errors = deviations * slopes
     vague = ~(errors <= _WIDEST * np.maximum(np.abs(list(values.values())), slopes))
@@ -58,12 +58,12 @@ def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
     that the measurements hardly feel, or cannot tell from the others.
     """
     field, sensors = checker.loss.field, checker.loss.sensors
-    assert field.guesses and sensors
-    count, measured = len(field.guesses.names), sum(map(len, checker.data))
+    assert field.inferred and sensors
+    count, measured = len(field.inferred.names), sum(map(len, checker.data))
     checker.follow_limits()
-    rows = [*checker.data, *checker.sample, *checker.weak]
-    jacobian = field.guesses.weights.new_empty(len(field.weights()), sum(map(len, rows)))
-    residual = stacked.linearize(rows, jacobian)
+    blocks = [*checker.data, *checker.sample, *checker.weak]
+    jacobian = field.inferred.raw.new_empty(len(field.weights()), sum(map(len, blocks)))
+    residual = linearize(blocks, jacobian)
     normal, damping = NormalEquations(jacobian[:-count]), 1e-3 * float(residual[measured:].square().sum())
     while not (solve := normal.factorize(damping)):
         damping = 10 * damping + 1e-30

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.training.build import prepare
-from femsets.training.optimisers.levenberg_marquardt import GaussNewton
+from femsets.training.optimisers.levenberg_marquardt import LevenbergMarquardt
 from femsets.training.residuals.loss import Check
 from femsets.training.runtime.session import Session
 from femsets.training.schedule import Schedule
@@ -25,14 +25,14 @@ def better_guesses(problem: Problem, training: TrainingSettings, rng: Generator,
     deadline = began + (schedule.seconds or float("inf")) / 3
     for _ in range(_ROUNDS if problem.inferred else 0):
         defaults = NetworkSettings.model_validate({}), TrainingSettings.model_validate({})
-        loss = replace(prepare(problem, *defaults, rng, session.device), team=session.team)
-        optimizer, guesses = GaussNewton(loss.field, team=session.team), loss.field.guesses
-        assert guesses
+        loss = replace(prepare(problem, *defaults, rng, session.device), processes=session.processes)
+        optimizer, inferred = LevenbergMarquardt(loss.field, processes=session.processes), loss.field.inferred
+        assert inferred
         for _ in range(steps):
-            if any(session.team.most(perf_counter() > deadline)):
+            if any(session.processes.max(perf_counter() > deadline)):
                 return problem
             optimizer.step(lambda: loss.draw(rng, Check(0.0, None)), 0.0)  # noqa: B023
-        problem = problem.at(guesses.values())
-        if guesses.weights.abs().max() < _CLOSE:
+        problem = problem.at(inferred.values())
+        if inferred.raw.abs().max() < _CLOSE:
             break
     return problem

@@ -21,7 +21,7 @@ from femsets.networks import Sets, Shape, Start, Tape, build_network
 from femsets.physics import Problem, gradient, symbol
 from femsets.sampling import fractions_of, space_offsets, time_offsets
 from femsets.training.model.formulas import Formulas
-from femsets.training.model.inferred import Guesses
+from femsets.training.model.inferred import InferredParameters
 
 CHUNK = 2560
 """Points per forward pass: enough to amortise each call, few enough to stay in cache."""
@@ -49,7 +49,7 @@ class NetworkField:
     shape: Shape
     units: Units
     network: nn.Module
-    guesses: Guesses | None = None
+    inferred: InferredParameters | None = None
     """While training, the parameters that are being inferred."""
 
     def at(self, values: Mapping[str, float]) -> "NetworkField":
@@ -58,7 +58,7 @@ class NetworkField:
 
     @cached_property
     def parameters(self) -> list[nn.Parameter]:
-        return [*self.network.parameters(), *([self.guesses.weights] if self.guesses else [])]
+        return [*self.network.parameters(), *([self.inferred.raw] if self.inferred else [])]
 
     @cached_property
     def starts(self) -> dict[int, int]:
@@ -96,7 +96,7 @@ class NetworkField:
         """The values `(n,)` of the symbols that do not come from the network."""
         problem = self.problem
         known = problem.state(points, time=extras[:, 0] if problem.end else None, normals=normals)
-        known |= self.guesses.values() if self.guesses else {}
+        known |= self.inferred.values() if self.inferred else {}
         return known | dict(zip(problem.ranges, extras[:, bool(problem.end) :].T, strict=True))
 
     def state(self, jets: Tensor, formulas: Formulas) -> dict[str, Tensor]:

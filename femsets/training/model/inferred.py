@@ -15,42 +15,42 @@ from femsets.physics.symbols import Select
 
 
 @dataclass(frozen=True, eq=False)
-class Guesses:
+class InferredParameters:
     """A parameter is guess · exp(weight) if it must keep its sign, and otherwise guess + scale · weight."""
 
     names: tuple[str, ...]
     guesses: Tensor
     scales: Tensor
-    signed: tuple[bool, ...]
-    loads: tuple[bool, ...]
+    keeps_sign: tuple[bool, ...]
+    is_load: tuple[bool, ...]
     """Whether each only drives the problem, and multiplies no unknown."""
-    weights: nn.Parameter
+    raw: nn.Parameter
 
     @classmethod
-    def of(cls, problem: Problem, device: torch.device) -> "Guesses":
+    def of(cls, problem: Problem, device: torch.device) -> "InferredParameters":
         names, stiffnesses = problem.inferred, list(_stiffnesses(problem))
         held = set().union(*map(_factors, stiffnesses))
         guesses = torch.tensor([problem.parameters[name] for name in names], dtype=torch.float64, device=device)
-        signed = tuple(symbol(name) in held and problem.parameters[name] != 0 for name in names)
+        keeps_sign = tuple(symbol(name) in held and problem.parameters[name] != 0 for name in names)
         scales = torch.where(guesses == 0, 1, guesses.abs())
         factors = set().union(*(term.free_symbols for term in chain(stiffnesses, _other_coefficients(problem))))
-        loads = tuple(symbol(name) not in factors for name in names)
-        return cls(names, guesses, scales, signed, loads, nn.Parameter(torch.zeros_like(guesses)))
+        is_load = tuple(symbol(name) not in factors for name in names)
+        return cls(names, guesses, scales, keeps_sign, is_load, nn.Parameter(torch.zeros_like(guesses)))
 
     def per_point(self, tape: Tape, points: int) -> dict[str, Tensor]:
-        return self._values(tape.per_point(self.weights, points))
+        return self._values(tape.per_point(self.raw, points))
 
     def values(self) -> dict[str, float]:
-        return {name: float(value) for name, value in self._values(self.weights.detach()).items()}
+        return {name: float(value) for name, value in self._values(self.raw.detach()).items()}
 
     def slopes(self) -> list[float]:
         """|d value / d weight|"""
-        values = zip(self.values().values(), self.scales.tolist(), self.signed, strict=True)
-        return [abs(value) if signed else scale for value, scale, signed in values]
+        values = zip(self.values().values(), self.scales.tolist(), self.keeps_sign, strict=True)
+        return [abs(value) if logarithmic else scale for value, scale, logarithmic in values]
 
-    def _values(self, weights: Tensor) -> dict[str, Tensor]:
-        parts = zip(self.names, self.guesses, self.scales, self.signed, weights, strict=True)
-        return {name: guess * w.exp() if signed else guess + scale * w for name, guess, scale, signed, w in parts}
+    def _values(self, raw: Tensor) -> dict[str, Tensor]:
+        parts = zip(self.names, self.guesses, self.scales, self.keeps_sign, raw, strict=True)
+        return {name: guess * r.exp() if log else guess + scale * r for name, guess, scale, log, r in parts}
 
 
 def _stiffnesses(problem: Problem) -> Iterator[Expr]:

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from femsets.training.model.field import NetworkField
-from femsets.training.optimisers.ropinn import TrustRegion
-from femsets.training.residuals.blocks import Rows, residual
+from femsets.training.optimisers.ropinn import PointJitter
+from femsets.training.residuals.blocks import ResidualBlock, residual_of
 from femsets.training.runtime.checkpoint import State
-from femsets.training.runtime.processes import ALONE, Team
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 ADAM_STEPS = 100
 _STEPS_PER_SAMPLE = 25
@@ -18,27 +18,29 @@ _STEPS_PER_SAMPLE = 25
 class AdamLBFGS:
     """A step of L-BFGS is up to 20 inner iterations. It needs a fixed objective, so it keeps a sample for a while."""
 
-    def __init__(self, field: NetworkField, region: TrustRegion | None, resamples: bool, team: Team = ALONE) -> None:
-        self.region, self.resamples, self.team = region, resamples, team
+    def __init__(
+        self, field: NetworkField, jitter: PointJitter | None, resamples: bool, processes: ProcessGroup = SINGLE_PROCESS
+    ) -> None:
+        self.jitter, self.resamples, self.processes = jitter, resamples, processes
         self.parameters = field.parameters
         self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=1e-3)
         self.steps = 0
-        self.rows: Sequence[Rows] = ()
+        self.blocks: Sequence[ResidualBlock] = ()
         self.scale = 1.0
 
-    def step(self, draw: Callable[[], Sequence[Rows]], settling: float) -> None:
+    def step(self, draw: Callable[[], Sequence[ResidualBlock]], settling: float) -> None:
         due = self.steps < ADAM_STEPS or (self.steps - ADAM_STEPS) % _STEPS_PER_SAMPLE == 0
         if fresh := not self.steps or (self.resamples and due):
-            self.rows = draw()
+            self.blocks = draw()
         if self.steps == ADAM_STEPS or (fresh and self.steps > ADAM_STEPS):
             self.optimizer = self._lbfgs()
             # torch's tolerances are absolute, and would stop it early on a small loss.
             with torch.no_grad():
-                self.scale = 1e3 / (self.team.squared(residual(self.rows)) or 1)
+                self.scale = 1e3 / (self.processes.squared_norm(residual_of(self.blocks)) or 1)
         self.optimizer.step(self._closure)  # type: ignore[arg-type]
         self.steps += 1
-        if self.region:
-            self.region.observe(
+        if self.jitter:
+            self.jitter.observe(
                 torch.cat([weight.grad.ravel() for weight in self.parameters if weight.grad is not None])
             )
 
@@ -46,8 +48,8 @@ class AdamLBFGS:
         """All but the kept rows, which can be drawn again."""
         return {"steps": self.steps, "scale": self.scale, "torch": list(self.optimizer.state_dict()["state"].items())}
 
-    def restore(self, state: State, rows: Sequence[Rows]) -> None:
-        self.steps, self.scale, self.rows = state["steps"], state["scale"], rows
+    def restore(self, state: State, blocks: Sequence[ResidualBlock]) -> None:
+        self.steps, self.scale, self.blocks = state["steps"], state["scale"], blocks
         if self.steps > ADAM_STEPS:
             self.optimizer = self._lbfgs()
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": dict(state["torch"])})
@@ -57,8 +59,8 @@ class AdamLBFGS:
 
     def _closure(self) -> Tensor:
         self.optimizer.zero_grad()
-        loss = residual(self.region.perturb(self.rows) if self.region else self.rows).square().sum() * self.scale
+        loss = residual_of(self.jitter.perturb(self.blocks) if self.jitter else self.blocks).square().sum() * self.scale
         loss.backward()
-        for weight in self.parameters if self.team.size > 1 else ():
-            weight.grad = self.team.sum(torch.zeros_like(weight) if weight.grad is None else weight.grad)
-        return self.team.sum(loss.detach())
+        for weight in self.parameters if self.processes.size > 1 else ():
+            weight.grad = self.processes.sum(torch.zeros_like(weight) if weight.grad is None else weight.grad)
+        return self.processes.sum(loss.detach())

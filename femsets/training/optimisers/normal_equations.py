@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from femsets.training.runtime.processes import ALONE, Team
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 MOST_WEIGHTS = 12_000
 """The normal equations of a larger network take gigabytes, and many seconds a step."""
@@ -21,12 +21,12 @@ def gram(matrix: Tensor, block: int = 256) -> Tensor:
 
 
 class NormalEquations:
-    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ. A team sums JᵀJ and Jᵀr over its processes."""
+    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ. JᵀJ and Jᵀr are summed over the processes."""
 
-    def __init__(self, transposed: Tensor, team: Team = ALONE) -> None:
-        self.transposed, self.team = transposed, team
-        self.tall = transposed.shape[0] <= transposed.shape[1] or team.size > 1
-        self.gram = team.sum(gram(transposed if self.tall else transposed.T))
+    def __init__(self, transposed: Tensor, processes: ProcessGroup = SINGLE_PROCESS) -> None:
+        self.transposed, self.processes = transposed, processes
+        self.tall = transposed.shape[0] <= transposed.shape[1] or processes.size > 1
+        self.gram = processes.sum(gram(transposed if self.tall else transposed.T))
         self.diagonal = self.gram.diagonal().clone()
 
     def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
@@ -35,7 +35,7 @@ class NormalEquations:
         factor, failed = torch.linalg.cholesky_ex(self.gram)
 
         def solve(residual: Tensor) -> Tensor:
-            right = (self.team.sum(self.transposed @ residual) if self.tall else residual)[:, None]
+            right = (self.processes.sum(self.transposed @ residual) if self.tall else residual)[:, None]
             half = torch.linalg.solve_triangular(factor, right, upper=False)
             solution = torch.linalg.solve_triangular(factor.mT, half, upper=True)[:, 0]
             return solution if self.tall else self.transposed @ solution

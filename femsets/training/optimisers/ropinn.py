@@ -9,12 +9,12 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.physics import AXES
-from femsets.training.residuals.blocks import PointRows, Rows
+from femsets.training.residuals.blocks import PointBlock, ResidualBlock
 from femsets.training.residuals.points import Points
 from femsets.training.runtime.checkpoint import State
 
 
-class TrustRegion:
+class PointJitter:
     """Shifts points by U[0, r) along each scaled coordinate, where r = min(1e-4 / σ, 0.01).
 
     σ is the mean over the weights of the gradient's deviation over its mean magnitude, in the last ten steps.
@@ -38,12 +38,12 @@ class TrustRegion:
         self.gradients.extend(state["gradients"])
         self.radius = state["radius"]
 
-    def perturb(self, rows: Sequence[Rows]) -> list[Rows]:
+    def perturb(self, blocks: Sequence[ResidualBlock]) -> list[ResidualBlock]:
         return [
             replace(block, sides=[self._moved(side) for side in block.sides])
-            if isinstance(block, PointRows) and block.place == "equation"
+            if isinstance(block, PointBlock) and block.place == "equation"
             else block
-            for block in rows
+            for block in blocks
         ]
 
     def _moved(self, points: Points) -> Points:

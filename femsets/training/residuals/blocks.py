@@ -13,17 +13,17 @@ from torch import Tensor
 
 from femsets.networks import Tape
 from femsets.training.residuals.points import Piece, Points, gathered, passes, values_of
-from femsets.training.runtime.processes import ALONE, Team
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 Place = Literal["equation", "boundary", "initial", "seam", "data"]
 Band = tuple[slice, Tensor]
 """The rows that a formula enters, and its weight `(n, rows)` in them at each point."""
 
 
-class Rows:
+class ResidualBlock:
     """A block of rows. A Jacobian is always held transposed, as `(weights, rows)`."""
 
-    floor = False
+    irreducible = False
     """Whether the rows are the same at every step and cannot reach zero, as with noisy measurements."""
 
     @property
@@ -37,7 +37,7 @@ class Rows:
         """The residual `(rows,)`, from the values `(formulas, n)` at each of `points`."""
         raise NotImplementedError
 
-    def scales(self) -> Tensor | None:
+    def diagonal(self) -> Tensor | None:
         """`(formulas, n)` if each row is just a multiple of one value, so that its gradient can be written in place."""
         return None
 
@@ -47,77 +47,81 @@ class Rows:
     def finish(self, out: Tensor) -> None:
         """Complete the Jacobian, once every gradient is absorbed."""
 
-    def shared(self, team: Team) -> "Rows":
+    def shared(self, processes: ProcessGroup) -> "ResidualBlock":
         """This process's part. The squares of all the parts add up to those of the whole."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
-class Summed:
+class IntegralNodes:
     """One formula at the nodes of a quadrature. Each node adds its weighted value to its owner, in one `row`."""
 
     row: int
     nodes: Points
     owners: Tensor
-    weights: Tensor
+    quadrature_weights: Tensor
 
-    def of(self, points: slice) -> "Summed":
+    def of(self, points: slice) -> "IntegralNodes":
         kept = (self.owners >= points.start) & (self.owners < points.stop)
-        return Summed(self.row, self.nodes[kept], self.owners[kept] - points.start, self.weights[kept])
+        return IntegralNodes(
+            self.row, self.nodes[kept], self.owners[kept] - points.start, self.quadrature_weights[kept]
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class PointRows(Rows):
-    """A row per formula and point: `weights` times the sum over `sides`, of which an interface has two."""
+class PointBlock(ResidualBlock):
+    """A row per formula and point: `row_scales` times the sum over `sides`, of which an interface has two."""
 
     sides: Sequence[Points]
-    weights: Tensor
+    row_scales: Tensor
     place: Place
-    integrals: Sequence[Summed] = ()
-    floor: bool = False
+    integrals: Sequence[IntegralNodes] = ()
+    irreducible: bool = False
 
     @property
     def points(self) -> Sequence[Points]:
         return [*self.sides, *(part.nodes for part in self.integrals)]
 
     def __len__(self) -> int:
-        return self.weights.numel()
+        return self.row_scales.numel()
 
     def combine(self, values: Sequence[Tensor]) -> Tensor:
         total = sum(values[1 : len(self.sides)], values[0])
         for part, (integrand,) in zip(self.integrals, values[len(self.sides) :], strict=True):
             owners = part.owners + part.row * total.shape[1]
-            total = total.ravel().index_add(0, owners, integrand * part.weights).view_as(total)
-        return (total * self.weights).ravel()
+            total = total.ravel().index_add(0, owners, integrand * part.quadrature_weights).view_as(total)
+        return (total * self.row_scales).ravel()
 
-    def scales(self) -> Tensor | None:
-        return self.weights if len(self.points) == 1 else None
+    def diagonal(self) -> Tensor | None:
+        return self.row_scales if len(self.points) == 1 else None
 
     def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
-        out = out.unflatten(1, self.weights.shape)
+        out = out.unflatten(1, self.row_scales.shape)
         if number < len(self.sides):
-            out[:, formula, within].addcmul_(gradients, self.weights[formula, within])
+            out[:, formula, within].addcmul_(gradients, self.row_scales[formula, within])
             return
         part = self.integrals[number - len(self.sides)]
         owners = part.owners[within]
-        out[:, part.row].index_add_(1, owners, gradients.mul_(part.weights[within] * self.weights[part.row, owners]))
+        out[:, part.row].index_add_(
+            1, owners, gradients.mul_(part.quadrature_weights[within] * self.row_scales[part.row, owners])
+        )
 
-    def shared(self, team: Team) -> "PointRows":
+    def shared(self, processes: ProcessGroup) -> "PointBlock":
         sets = self.sides[0].sets
-        own = team.share(len(sets), len(sets.offsets) + 1 if sets.whole else 1)
+        own = processes.share(len(sets), len(sets.offsets) + 1 if sets.whole else 1)
         sides, integrals = [side[own] for side in self.sides], [part.of(own) for part in self.integrals]
-        return replace(self, sides=sides, weights=self.weights[:, own], integrals=integrals)
+        return replace(self, sides=sides, row_scales=self.row_scales[:, own], integrals=integrals)
 
     def squares(self) -> Tensor:
         """`(n,)` each point's share of the loss."""
-        return residual([self]).view(self.weights.shape).square().sum(0)
+        return residual_of([self]).view(self.row_scales.shape).square().sum(0)
 
 
 @dataclass(frozen=True, eq=False)
-class WeakRows(Rows):
+class WeakBlock(ResidualBlock):
     """For each slice, `constant` plus the values of each formula of each part times its band; all over √slices.
 
-    A part's points are those of one slice after another. `defect` is added to the result. In a team every process
+    A part's points are those of one slice after another. `defect` is added to the result. With several processes, each
     integrates its own points, and then holds a copy of the whole rows over √size.
     """
 
@@ -125,7 +129,7 @@ class WeakRows(Rows):
     constant: Tensor
     slices: int
     defect: Tensor | float = 0.0
-    team: Team = ALONE
+    processes: ProcessGroup = SINGLE_PROCESS
 
     @property
     def points(self) -> Sequence[Points]:
@@ -136,16 +140,16 @@ class WeakRows(Rows):
 
     @property
     def _factor(self) -> float:
-        return float((self.slices * self.team.size) ** -0.5)
+        return float((self.slices * self.processes.size) ** -0.5)
 
     def combine(self, values: Sequence[Tensor]) -> Tensor:
         total = self.constant.new_zeros(self.slices, len(self.constant))
         for (_, bands), part in zip(self.parts, values, strict=True):
             for value, (rows, matrix) in zip(part, bands, strict=True):
                 total[:, rows] += value.view(self.slices, len(matrix)) @ matrix
-        if self.team.size > 1:
+        if self.processes.size > 1:
             # The sum's value, with a slope that gives the true gradient once it is summed over the processes.
-            total = self.team.sum(total.detach().clone()) + self.team.size * (total - total.detach())
+            total = self.processes.sum(total.detach().clone()) + self.processes.size * (total - total.detach())
         return (total + self.constant).ravel() * self._factor + self.defect
 
     def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
@@ -155,18 +159,18 @@ class WeakRows(Rows):
             out[:, index, rows].add_((matrix[nodes].T @ gradients[:, taken].T).T, alpha=self._factor)
 
     def finish(self, out: Tensor) -> None:
-        if self.team.size > 1:
-            out.copy_(self.team.sum(out))
+        if self.processes.size > 1:
+            out.copy_(self.processes.sum(out))
 
-    def shared(self, team: Team) -> "WeakRows":
-        if team.size == 1:
+    def shared(self, processes: ProcessGroup) -> "WeakBlock":
+        if processes.size == 1:
             return self
         parts = []
         for points, bands in self.parts:
-            own = team.share(len(points) // self.slices)
+            own = processes.share(len(points) // self.slices)
             each = torch.arange(len(points), device=self.constant.device).view(self.slices, -1)[:, own].ravel()
             parts.append((points[each], [(rows, matrix[own]) for rows, matrix in bands]))
-        return replace(self, parts=parts, team=team)
+        return replace(self, parts=parts, processes=processes)
 
 
 def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
@@ -177,56 +181,60 @@ def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
 
 
 @dataclass(frozen=True, eq=False)
-class PriorRows(Rows):
+class PriorBlock(ResidualBlock):
     """`factor` times the weights of the inferred parameters, so that an undetermined one stays near its guess."""
 
-    weights: Tensor
+    raw: Tensor
     factor: float
-    floor = True
+    irreducible = True
 
     def __len__(self) -> int:
-        return len(self.weights)
+        return len(self.raw)
 
     def combine(self, values: Sequence[Tensor]) -> Tensor:
-        return self.weights * self.factor
+        return self.raw * self.factor
 
     def finish(self, out: Tensor) -> None:
         out[-len(self) :].diagonal().add_(self.factor)
 
-    def shared(self, team: Team) -> "PriorRows":
-        return replace(self, factor=self.factor / team.size**0.5)
+    def shared(self, processes: ProcessGroup) -> "PriorBlock":
+        return replace(self, factor=self.factor / processes.size**0.5)
 
 
-def residual(rows: Sequence[Rows]) -> Tensor:
+def residual_of(blocks: Sequence[ResidualBlock]) -> Tensor:
     """The residual of all the rows at the network's present weights, differentiable by autograd."""
-    return _combined(rows, values_of([points for block in rows for points in block.points]))
+    return _combined(blocks, values_of([points for block in blocks for points in block.points]))
 
 
-def linearize(rows: Sequence[Rows], out: Tensor) -> Tensor:
+def linearize(blocks: Sequence[ResidualBlock], out: Tensor) -> Tensor:
     """The residual of all the rows. Their Jacobian overwrites `out (weights, rows)`."""
-    columns = out.split([len(block) for block in rows], 1)
-    owners = [(block, k, part) for block, part in zip(rows, columns, strict=True) for k in range(len(block.points))]
-    for block, part in zip(rows, columns, strict=True):
-        if block.scales() is None:
+    columns = out.split([len(block) for block in blocks], 1)
+    owners = [(block, k, part) for block, part in zip(blocks, columns, strict=True) for k in range(len(block.points))]
+    for block, part in zip(blocks, columns, strict=True):
+        if block.diagonal() is None:
             part.zero_()
-    points = [some for block in rows for some in block.points]
+    points = [some for block in blocks for some in block.points]
     found: list[Piece] = []
     for tape, pieces in passes(points, recording=True):
         for formula in range(len(pieces[0].values)):
             _differentiate(tape, points[0].field.starts, pieces, [owners[piece.number] for piece in pieces], formula)
         found += [replace(piece, values=[value.detach() for value in piece.values]) for piece in pieces]
-    for block, part in zip(rows, columns, strict=True):
+    for block, part in zip(blocks, columns, strict=True):
         block.finish(part)
-    return _combined(rows, gathered(points, found)).detach()
+    return _combined(blocks, gathered(points, found)).detach()
 
 
 def _differentiate(
-    tape: Tape, starts: dict[int, int], pieces: list[Piece], owners: list[tuple[Rows, int, Tensor]], formula: int
+    tape: Tape,
+    starts: dict[int, int],
+    pieces: list[Piece],
+    owners: list[tuple[ResidualBlock, int, Tensor]],
+    formula: int,
 ) -> None:
     """Enter one formula of a pass in the Jacobian. An owner is a block, the number of its points, and its columns."""
     values, targets = [], []
     for piece, (block, _, columns) in zip(pieces, owners, strict=True):
-        scales = block.scales()
+        scales = block.diagonal()
         values.append(piece.values[formula] * (1 if scales is None else scales[formula, piece.within]))
         targets.append(None if scales is None else columns.unflatten(1, scales.shape)[:, formula, piece.within])
     alone = targets[0] if len(pieces) == 1 else None
@@ -239,6 +247,6 @@ def _differentiate(
             target.copy_(gradients[:, piece.span])
 
 
-def _combined(rows: Sequence[Rows], values: Sequence[Tensor]) -> Tensor:
+def _combined(blocks: Sequence[ResidualBlock], values: Sequence[Tensor]) -> Tensor:
     remaining = iter(values)
-    return torch.cat([block.combine(list(islice(remaining, len(block.points)))) for block in rows])
+    return torch.cat([block.combine(list(islice(remaining, len(block.points)))) for block in blocks])

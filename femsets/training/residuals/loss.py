@@ -10,11 +10,11 @@ from torch import Tensor
 
 from femsets.training.model.field import NetworkField
 from femsets.training.model.inputs import draw_slices
-from femsets.training.residuals.blocks import PriorRows, Rows, residual
+from femsets.training.residuals.blocks import PriorBlock, ResidualBlock, residual_of
 from femsets.training.residuals.sensors import Sensors
 from femsets.training.residuals.strong.collocation import Collocation
 from femsets.training.residuals.weak import WeakForm
-from femsets.training.runtime.processes import ALONE, Team
+from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 _LARGER = 4
 """A check has this many times the points of a step."""
@@ -43,36 +43,36 @@ class Loss:
     sensors: Sensors | None = None
     slices: int = 1
     """In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
-    team: Team = ALONE
+    processes: ProcessGroup = SINGLE_PROCESS
 
     @property
     def field(self) -> NetworkField:
         return self.collocation.field
 
-    def draw(self, rng: Generator, check: Check) -> list[Rows]:
+    def draw(self, rng: Generator, check: Check) -> list[ResidualBlock]:
         """Fresh rows for one step.
 
         The weak rows are shifted by their defect, which removes the bias of their cheap quadrature. It would otherwise
         put a floor under the error. With one slice the defect of the latest check serves.
         """
-        weak: list[Rows] = []
+        weak: list[ResidualBlock] = []
         if self.weak:
             places = draw_slices(self.field.problem, self.slices, rng)
-            rows, defect = self.weak.rows(places, rng).shared(self.team), check.defect
+            block, defect = self.weak.block(places, rng).shared(self.processes), check.defect
             if self.finer and self.slices > 1:
                 with torch.no_grad():
-                    defect = residual(self.shared([self.finer.rows(places, rng)])) - residual([rows])
-            weak = [rows if defect is None else replace(rows, defect=defect)]
+                    defect = residual_of(self.shared([self.finer.block(places, rng)])) - residual_of([block])
+            weak = [block if defect is None else replace(block, defect=defect)]
         data = self.sensors.draw(rng, len(self.field.weights())) if self.sensors else []
         return [*self.shared([*self.collocation.draw(rng), *data, *self.prior()]), *weak]
 
-    def shared(self, rows: Sequence[Rows]) -> list[Rows]:
-        """This process's part of the rows. Every process draws them all, so a team takes the steps of one process."""
-        return [block.shared(self.team) for block in rows]
+    def shared(self, blocks: Sequence[ResidualBlock]) -> list[ResidualBlock]:
+        """This process's part of the rows. Every process draws them all, so several take the same steps as one."""
+        return [block.shared(self.processes) for block in blocks]
 
-    def prior(self) -> list[PriorRows]:
-        guesses = self.field.guesses
-        return [PriorRows(guesses.weights, _PRIOR * self.sensors.unit)] if guesses and self.sensors else []
+    def prior(self) -> list[PriorBlock]:
+        inferred = self.field.inferred
+        return [PriorBlock(inferred.raw, _PRIOR * self.sensors.unit)] if inferred and self.sensors else []
 
 
 class Checker:
@@ -85,7 +85,7 @@ class Checker:
         self.sample = self._larger.draw(rng)
         places = draw_slices(loss.field.problem, min(_LARGER * loss.slices, _MOST_SLICES) if loss.weak else 0, rng)
         forms = [loss.finer or loss.weak, loss.weak if loss.finer and loss.slices == 1 else None]
-        self.weak, self.coarser = ([form.rows(places, None)] if form else [] for form in forms)
+        self.weak, self.coarser = ([form.block(places, None)] if form else [] for form in forms)
         self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
     def follow_limits(self) -> None:
@@ -97,8 +97,8 @@ class Checker:
     def __call__(self) -> Check:
         self.follow_limits()
         loss, defect = self.loss, None
-        found = residual(loss.shared([*self.weak, *self.sample, *self.data, *loss.prior()]))
+        found = residual_of(loss.shared([*self.weak, *self.sample, *self.data, *loss.prior()]))
         if self.coarser:
-            coarser = residual(loss.shared(self.coarser))
+            coarser = residual_of(loss.shared(self.coarser))
             defect = found[: len(coarser)] - coarser
-        return Check(loss.team.squared(found), defect)
+        return Check(loss.processes.squared_norm(found), defect)

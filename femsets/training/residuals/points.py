@@ -34,8 +34,8 @@ class Points:
         extras: np.ndarray,
         rng: Generator | None,
     ) -> "Points":
-        given = field.known(sites.points, extras, normals)
-        known = {name: field.tensor(value) if np.ndim(value) else float(value) for name, value in given.items()}
+        arrays = field.known(sites.points, extras, normals)
+        known = {name: field.tensor(value) if np.ndim(value) else float(value) for name, value in arrays.items()}
         return cls(field, field.sets(sites, extras, rng), known, formulas)
 
     def __len__(self) -> int:
@@ -110,10 +110,10 @@ def _pass(
     parts, tape = [points[number][within] for number, within in runs], Tape(orders, recording)
     field, sizes = parts[0].field, [len(part) for part in parts]
     jets = field.network(Sets.joined([part.sets for part in parts]), tape).split(sizes, -1)
-    guessed = field.guesses.per_point(tape, sum(sizes)) if field.guesses else {}
+    inferred = field.inferred.per_point(tape, sum(sizes)) if field.inferred else {}
     pieces, start = [], 0
     for (number, within), part, jet in zip(runs, parts, jets, strict=True):
         span = slice(start, start := start + len(part))
-        state = {**part.known, **field.state(jet, part.formulas), **{name: v[span] for name, v in guessed.items()}}
+        state = {**part.known, **field.state(jet, part.formulas), **{name: v[span] for name, v in inferred.items()}}
         pieces.append(Piece(number, within, span, evaluate(part.formulas.expressions, state, torch)))
     return tape, pieces

@@ -9,11 +9,11 @@ from femsets.mesh import Sites
 from femsets.physics import Measurements, symbol
 from femsets.training.model.field import NetworkField
 from femsets.training.model.formulas import Formulas
-from femsets.training.residuals.blocks import PointRows
+from femsets.training.residuals.blocks import PointBlock
 from femsets.training.residuals.points import Points
 from femsets.training.scaling.coefficients import Coefficients
 
-_WEIGHT_CLOSED, _WEIGHT_OPEN = 0.1, 3.0
+_LOSS_WEIGHT_CLOSED, _LOSS_WEIGHT_OPEN = 0.1, 3.0
 """What a misfit of one spread at every sensor adds to the loss.
 
 Where the conditions determine the field, the equations should hold and the data only choose the parameters. Where
@@ -53,26 +53,26 @@ class Sensors:
                     else:
                         spread = coefficients.typical(problem.materials[number].fields[name], group.sites.points)
                     signal += np.square(spread * precision).sum()
-        weight = _WEIGHT_OPEN if problem.incomplete else _WEIGHT_CLOSED
-        return cls(field, groups, float(np.sqrt(weight / (signal or 1))))
+        loss_weight = _LOSS_WEIGHT_OPEN if problem.incomplete else _LOSS_WEIGHT_CLOSED
+        return cls(field, groups, float(np.sqrt(loss_weight / (signal or 1))))
 
     @property
     def count(self) -> int:
         return sum(int(np.count_nonzero(group.precision)) for group in self.groups)
 
-    def draw(self, rng: Generator, most: int) -> list[PointRows]:
+    def draw(self, rng: Generator, most: int) -> list[PointBlock]:
         """All the rows with fresh companions, or a random batch of about `most` that stands for them."""
         share = min(most / sum(group.precision.size for group in self.groups), 1)
-        rows = []
+        blocks = []
         for group in self.groups:
             total = len(group.sites)
             batch = np.arange(total) if share == 1 else rng.choice(total, int(np.ceil(share * total)), replace=False)
             points = Points.at(self.field, group.formulas, group.sites[batch], None, group.extras[batch], rng)
             measured = {name: self.field.tensor(values[batch]) for name, values in group.measured.items()}
-            weights = group.precision[:, batch] * self.unit * np.sqrt(total / len(batch))
+            row_scales = group.precision[:, batch] * self.unit * np.sqrt(total / len(batch))
             points = replace(points, known={**points.known, **measured})
-            rows.append(PointRows([points], self.field.tensor(weights), "data", floor=share == 1))
-        return rows
+            blocks.append(PointBlock([points], self.field.tensor(row_scales), "data", irreducible=share == 1))
+        return blocks
 
 
 def _group(field: NetworkField, data: Measurements, material: int, rows: np.ndarray) -> _Group:

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from femsets.training.model.field import NetworkField
-from femsets.training.residuals.blocks import Band, WeakRows
+from femsets.training.residuals.blocks import Band, WeakBlock
 from femsets.training.residuals.points import Points
 from femsets.training.scaling.scales import Scales
 from femsets.training.testspace.quadrature import Rule
@@ -29,14 +29,14 @@ class WeakForm:
         bands = [[_band(field, matrix.T @ norm.T) for matrix in rule.matrices] for rule in rules]
         return cls(field, list(zip(rules, bands, strict=True)), field.tensor(norm @ load))
 
-    def rows(self, slices: np.ndarray, rng: Generator | None) -> WeakRows:
+    def block(self, slices: np.ndarray, rng: Generator | None) -> WeakBlock:
         """The rows at each of some values `(slices, k)` of the inputs after space, with fresh or fixed companions."""
         parts = []
         for rule, bands in self.rules:
             each = np.tile(np.arange(len(rule.sites)), len(slices))
             normals, extras = None if rule.normals is None else rule.normals[each], slices.repeat(len(rule.sites), 0)
             parts.append((Points.at(self.field, rule.formulas, rule.sites[each], normals, extras, rng), bands))
-        return WeakRows(parts, self.load, len(slices))
+        return WeakBlock(parts, self.load, len(slices))
 
 
 def _band(field: NetworkField, matrix: np.ndarray) -> Band:

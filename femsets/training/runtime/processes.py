@@ -15,7 +15,7 @@ _PATIENCE = timedelta(days=14)
 
 
 @dataclass(frozen=True)
-class Team:
+class ProcessGroup:
     """This process's place among `size`. With more than one, torch.distributed's default group must be running."""
 
     rank: int = 0
@@ -32,20 +32,20 @@ class Team:
             _exchange(distributed.all_reduce, tensor := tensor.contiguous())
         return tensor
 
-    def squared(self, residual: Tensor) -> float:
+    def squared_norm(self, residual: Tensor) -> float:
         """The loss of rows that are shared out among the processes."""
         return float(self.sum(residual @ residual))
 
-    def most(self, *numbers: float) -> list[float]:
+    def max(self, *numbers: float) -> list[float]:
         """The largest of each number in any process, so that all decide alike by the clock or on a signal."""
         found = torch.tensor(numbers, dtype=torch.float64, device="cpu")
         if self.size > 1:
             _exchange(distributed.all_reduce, found, distributed.ReduceOp.MAX)
         return found.tolist()
 
-    def from_first(self, data: bytes) -> bytes:
+    def broadcast(self, data: bytes) -> bytes:
         """The first process's `data`, in every process."""
-        (length,) = self.most(0 if self.rank else len(data))
+        (length,) = self.max(0 if self.rank else len(data))
         if self.size == 1 or not length:
             return b"" if self.rank else data
         buffer = bytearray(int(length)) if self.rank else bytearray(data)
@@ -60,7 +60,7 @@ class Team:
             yield
         except (InputError, OSError) as found:
             error = found
-        first = -self.most(-self.rank if error else -self.size)[0]
+        first = -self.max(-self.rank if error else -self.size)[0]
         if error and first == self.rank:
             raise error
         if first < self.size:
@@ -68,19 +68,19 @@ class Team:
             raise SystemExit(0)
 
 
-ALONE = Team()
+SINGLE_PROCESS = ProcessGroup()
 
 
 @contextmanager
-def joined(gpus: bool) -> Iterator[Team]:
-    """The team that torchrun started, from the variables that it sets."""
+def torchrun_group(gpus: bool) -> Iterator[ProcessGroup]:
+    """The process group that torchrun started, from the variables that it sets."""
     nccl = gpus and torch.cuda.is_available() and distributed.is_nccl_available()
     try:
         distributed.init_process_group("cpu:gloo,cuda:nccl" if nccl else "gloo", timeout=_PATIENCE)
     except (ValueError, RuntimeError) as error:
         raise SolverError(f"Cannot join the other processes ({error}). Start them all with torchrun.") from error
     try:
-        yield Team(distributed.get_rank(), distributed.get_world_size())
+        yield ProcessGroup(distributed.get_rank(), distributed.get_world_size())
     finally:
         distributed.destroy_process_group()
 

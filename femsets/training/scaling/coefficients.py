@@ -67,14 +67,14 @@ class Coefficients:
             diffusion += self.per_cell([sympy.diff(e.flux[axis], slope) for e in equations]) / dim
         return [self.per_cell([sympy.diff(e.source, value) for e in equations]), advection, diffusion]
 
-    def inertia(self, row: int, duration: float | None) -> np.ndarray:
+    def inertia(self, row: int, time_scale: float | None) -> np.ndarray:
         """rate/τ + acceleration/τ² of one equation, per cell. Zero when steady."""
-        if not duration:
+        if not time_scale:
             return np.zeros(len(self.problem.mesh.cells))
         equations = [material.equations[row] for material in self.problem.materials]
-        return self.per_cell([e.rate / duration + e.acceleration / duration**2 for e in equations])
+        return self.per_cell([e.rate / time_scale + e.acceleration / time_scale**2 for e in equations])
 
-    def stiffness(self, lengths: np.ndarray | float, duration: float | None) -> np.ndarray:
+    def stiffness(self, lengths: np.ndarray | float, time_scale: float | None) -> np.ndarray:
         """`(unknowns, cells)`: the residual that a unit bump of that length and duration leaves in its own equation.
 
         A residual squared over this is an energy. A constraint has no term of its own, and takes the stiffness that
@@ -90,7 +90,7 @@ class Coefficients:
         constraints = [problem.unknowns.index(unknown) for unknown in problem.multipliers]
         others = [index for index in range(len(found)) if index not in constraints]
         for index in others:
-            found[index] = _positive(response(index, index) + self.inertia(index, duration))
+            found[index] = _positive(response(index, index) + self.inertia(index, time_scale))
         for index in constraints:
             through = [response(index, other) * response(other, index) / found[other] for other in others]
             found[index] = _positive(np.mean(through, axis=0) if through else found[index])

@@ -1,4 +1,4 @@
-"""A symmetric positive stand-in K for the problem's operator, and the smooth modes that the weak rows test against.
+"""The energy operator K, a symmetric positive approximation of the problem's, and its smoothest modes.
 
 K holds the diffusion terms, any reaction and convective boundary that damps, and a mass term for advection and time.
 The strong rows already see whatever varies from cell to cell. What they miss, a load that leaks away or a part that
@@ -40,12 +40,12 @@ class Modes:
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class EnergyOperator:
     """K for one group of unknowns, with its inverse and the two masses that its modes are found against."""
 
     members: list[int]
     rows: np.ndarray
-    operator: sparse.sparray
+    matrix: sparse.sparray
     solve: Solve
     mass: sparse.sparray
     graded: sparse.sparray
@@ -55,7 +55,7 @@ class StandIn:
     def modes(self, count: int) -> Modes:
         """`count` modes for each member."""
         basis = _smooth_basis(self.solve, self.mass, self.graded, count * len(self.members))
-        reduced = basis.T @ (self.operator @ basis)
+        reduced = basis.T @ (self.matrix @ basis)
         for constraint, inverse in self.constrained:
             reach = constraint.T @ basis
             reduced += reach.T @ inverse(reach)
@@ -64,12 +64,12 @@ class StandIn:
         return Modes(self.members, self.rows, basis @ vectors[:, kept], values[kept])
 
 
-def stand_ins(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[StandIn]:
+def energy_operators(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[EnergyOperator]:
     """K for each group, with the constraints last."""
     problem = coefficients.problem
-    forms = _Forms(coefficients, space, resolution.duration)
-    stiffness = coefficients.stiffness(resolution.lengths, resolution.duration)
-    found: list[StandIn] = []
+    forms = _Forms(coefficients, space, resolution.time_scale)
+    stiffness = coefficients.stiffness(resolution.lengths, resolution.time_scale)
+    found: list[EnergyOperator] = []
     groups = problem.unknown_groups.values()
     for members in sorted(groups, key=lambda members: problem.unknowns[members[0]] in problem.multipliers):
         first, constrained = members[0], []
@@ -87,7 +87,7 @@ def stand_ins(coefficients: Coefficients, space: Space, resolution: Resolution) 
         operator = (operator + operator.T) / 2
         masses = forms.mass(members, 1.0), forms.mass(members, stiffness[first])
         rows = np.r_[tuple(map(space.span, members))]
-        found.append(StandIn(members, rows, operator, _factorize(operator), *masses, constrained))
+        found.append(EnergyOperator(members, rows, operator, _factorize(operator), *masses, constrained))
     return found
 
 
@@ -110,10 +110,10 @@ def _smooth_basis(solve: Solve, mass: sparse.sparray, graded: sparse.sparray, co
         return _orthonormal(np.eye(size), mass)
     rng = np.random.default_rng(0)
     blocks = []
-    for weights, number in ((mass, count // 4), (graded, count - count // 4)):
+    for metric, number in ((mass, count // 4), (graded, count - count // 4)):
         block = rng.normal(size=(size, number))
         for _ in range(3):
-            block = np.linalg.qr(solve(weights @ block))[0]
+            block = np.linalg.qr(solve(metric @ block))[0]
         blocks.append(block)
     return _orthonormal(np.linalg.qr(np.hstack(blocks))[0], mass)
 
@@ -127,8 +127,8 @@ def _orthonormal(basis: np.ndarray, mass: sparse.sparray) -> np.ndarray:
 class _Forms:
     """Bilinear forms by one point per cell, on the test functions of a pair of unknowns."""
 
-    def __init__(self, coefficients: Coefficients, space: Space, duration: float | None) -> None:
-        self.duration = duration
+    def __init__(self, coefficients: Coefficients, space: Space, time_scale: float | None) -> None:
+        self.time_scale = time_scale
         self.coefficients, self.problem = coefficients, coefficients.problem
         self.mesh = mesh = self.problem.mesh
         # Cells and vertices are renumbered so that neighbours are together, which keeps the products in cache.
@@ -143,14 +143,14 @@ class _Forms:
         distinct = {key: basis[self.vertices] for key, basis in distinct.items()}
         self.bases = [distinct[id(basis)] for basis in space.bases]
 
-    def _weights(self, density: np.ndarray | float) -> np.ndarray:
+    def _cell_integrals(self, density: np.ndarray | float) -> np.ndarray:
         return (density * self.mesh.measures)[self.order]
 
     def _form(self, left: sparse.csr_array, density: np.ndarray, right: sparse.csr_array) -> sparse.csr_array:
-        return left.T.tocsr() @ (sparse.diags_array(self._weights(density)) @ right)
+        return left.T.tocsr() @ (sparse.diags_array(self._cell_integrals(density)) @ right)
 
     def _lumped(self, density: np.ndarray | float) -> sparse.dia_array:
-        return sparse.diags_array(self.means.T @ self._weights(density))
+        return sparse.diags_array(self.means.T @ self._cell_integrals(density))
 
     def _project(self, matrix: sparse.sparray, row: int, column: int) -> sparse.csr_array:
         return self.bases[row].T.tocsr() @ (sparse.csr_array(matrix) @ self.bases[column])
@@ -179,7 +179,7 @@ class _Forms:
             # With no diffusion to dominate it, a reaction of either sign is all the stiffness there is.
             _, advection, diffusion = coefficients.by_order(row, row)
             density = np.where(diffusion > 0, np.maximum(reaction, 0), np.abs(reaction))
-            density += advection / coefficients.length + coefficients.inertia(row, self.duration)
+            density += advection / coefficients.length + coefficients.inertia(row, self.time_scale)
             matrix = matrix + self._lumped(density) + self._convective(row)
         return self._project(matrix, row, column)
 
@@ -194,7 +194,7 @@ class _Forms:
         return sparse.diags_array(diagonal[self.vertices])
 
     def constraint(self, row: int, column: int) -> sparse.csr_array:
-        """B in a constraint B u = 0. Its stand-in is the Schur complement B K⁻¹ Bᵀ."""
+        """B in a constraint B u = 0. Its energy operator is the Schur complement B K⁻¹ Bᵀ."""
         sources = [material.equations[row].source for material in self.problem.materials]
         matrix = self._lumped(0.0)
         for slope, name in zip(self.slopes, gradient(self.problem.unknowns[column], self.mesh.dim), strict=True):

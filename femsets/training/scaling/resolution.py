@@ -16,7 +16,7 @@ class Resolution:
     """How many test modes each unknown gets. It does not grow with the mesh, and so neither does a step's cost."""
     spacing: np.ndarray
     """Per cell, the length that the modes resolve: the size of a cell in a mesh of so many vertices, graded alike."""
-    duration: float | None
+    time_scale: float | None
     """What `lengths` is to space, for time."""
 
     @classmethod

@@ -9,7 +9,7 @@ from femsets.mesh import facet_quadrature
 from femsets.physics import Problem, evaluate
 from femsets.training.model.inputs import extremes
 from femsets.training.scaling.coefficients import Coefficients
-from femsets.training.scaling.modes import Modes, stand_ins
+from femsets.training.scaling.modes import Modes, energy_operators
 from femsets.training.scaling.resolution import Resolution
 from femsets.training.testspace.functions import Space
 from femsets.training.testspace.quadrature import Rule
@@ -28,18 +28,18 @@ class Scales:
 
 
 def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: list[Rule], load: np.ndarray) -> Scales:
-    """Combine the range of the given values with the response K⁻¹r to the loads on a constant state."""
-    low, high = _given_ranges(problem)
-    base, given = (low + high) / 2, np.zeros(len(low))
+    """Combine the range of the known values with the response K⁻¹r to the loads on a constant state."""
+    low, high = _known_ranges(problem)
+    base, known = (low + high) / 2, np.zeros(len(low))
     for members in problem.unknown_groups.values():
-        given[members] = 0.3 * (high - low)[members].max()
-    coefficients = Coefficients(problem, base, np.where(given > 0, given, np.where(base, 1e-3 * np.abs(base), 1)))
+        known[members] = 0.3 * (high - low)[members].max()
+    coefficients = Coefficients(problem, base, np.where(known > 0, known, np.where(base, 1e-3 * np.abs(base), 1)))
     held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
 
     # In a linear, steady problem K depends neither on the state nor on a duration.
-    constant = stand_ins(coefficients, space, resolution) if problem.linear and not problem.end else None
+    constant = energy_operators(coefficients, space, resolution) if problem.linear and not problem.end else None
     for _ in range(1 if problem.linear and len(problem.unknown_groups) == 1 else 4):
-        operators = constant or stand_ins(coefficients, space, replace(resolution, duration=problem.end))
+        operators = constant or energy_operators(coefficients, space, replace(resolution, time_scale=problem.end))
         groups, loads = [operator.modes(min(resolution.modes, 16)) for operator in operators], []
         # One unknown can be another's only load, so each group feels the others at a typical value.
         typical = coefficients.level + coefficients.spread / 2
@@ -48,10 +48,10 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
             state = np.where(own, base, typical)
             residuals = [[_residual(p, rules, space, state, t) for t in _times(problem)] for p in extremes(problem)]
             loads.append(-load - np.array(residuals))
-        coefficients, energies = _estimate(coefficients, space, groups, loads, base, given)
+        coefficients, energies = _estimate(coefficients, space, groups, loads, base, known)
         # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
         base = np.where(held | bool(problem.end), base, coefficients.level)
-    operators = constant or stand_ins(coefficients, space, resolution)
+    operators = constant or energy_operators(coefficients, space, resolution)
     return Scales(coefficients, [operator.modes(resolution.modes) for operator in operators], energies)
 
 
@@ -61,9 +61,9 @@ def _estimate(
     groups: list[Modes],
     loads: list[np.ndarray],
     base: np.ndarray,
-    given: np.ndarray,
+    known: np.ndarray,
 ) -> tuple[Coefficients, np.ndarray]:
-    """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `given` values.
+    """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `known` values.
 
     A group's loads are `(extremes, times, functions)`.
     """
@@ -91,13 +91,13 @@ def _estimate(
             # Every vertex is held, so all the variation is inside the cells.
             sources = [earlier.per_cell([m.equations[k].source for m in problem.materials]) for k in members]
             variance = (np.square(sources / earlier.stiffness(mesh.sizes / 5, problem.end)[members]) @ shares).sum()
-        elif variance + given[first] ** 2 < (swung := swing @ swing / mesh.measure):
+        elif variance + known[first] ** 2 < (swung := swing @ swing / mesh.measure):
             amplitudes, variance = swing, swung
         # A field that is constant to round-off still needs a scale.
-        spread[members] = max(np.sqrt(variance + given[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
+        spread[members] = max(np.sqrt(variance + known[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
         # A uniform rise against a convective boundary stores energy that says nothing about the spread.
         loaded = min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first])
-        stored, smooth = loaded + given[first] ** 2 * unit[first], spread[first] ** 2 * unit[first]
+        stored, smooth = loaded + known[first] ** 2 * unit[first], spread[first] ** 2 * unit[first]
         energies[members] = stored if stored > 1e-12 * smooth else smooth
     return Coefficients(problem, level, spread), energies
 
@@ -110,8 +110,8 @@ def _times(problem: Problem) -> np.ndarray:
     return problem.end * np.array([0.03, 0.23, 0.41, 0.67, 0.97]) if problem.end else np.zeros(1)
 
 
-def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest value given or measured for each unknown, or its `start` for both where none is."""
+def _known_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Each unknown's least and greatest Dirichlet, initial or measured value, or with none its `start` for both."""
     found: dict[str, list[np.ndarray]] = {unknown: [] for unknown in problem.unknowns}
     for condition in problem.conditions:
         if condition.values:
@@ -128,11 +128,11 @@ def _given_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         for unknown in found.keys() & data.values.keys():
             if len(measured := data.values[unknown][~np.isnan(data.values[unknown])]):
                 found[unknown].append(measured)
-    given = [
+    known = [
         np.concatenate(values or [np.array([start])])
         for values, start in zip(found.values(), problem.start, strict=True)
     ]
-    return np.array([values.min() for values in given]), np.array([values.max() for values in given])
+    return np.array([values.min() for values in known]), np.array([values.max() for values in known])
 
 
 def _residual(problem: Problem, rules: list[Rule], space: Space, level: np.ndarray, time: float) -> np.ndarray:

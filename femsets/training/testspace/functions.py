@@ -18,7 +18,7 @@ _BROAD_FUNCTIONS = 3_000
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero on given, periodic or open facets."""
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero on Dirichlet, periodic or open facets."""
 
     bases: tuple[sparse.csr_array, ...]
 
@@ -52,7 +52,7 @@ def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
 def build_space(problem: Problem) -> Space:
     """The hats, where a matrix over them factorises in a second or so. Otherwise, broader functions."""
     mesh = problem.mesh
-    held = [_held_vertices(problem, unknown) for unknown in problem.unknowns]
+    held = [_fixed_vertices(problem, unknown) for unknown in problem.unknowns]
     if sum((~fixed).sum() for fixed in held) <= _MOST_HATS[mesh.dim]:
         every = sparse.eye_array(len(mesh.points), format="csc")
         return Space(tuple(sparse.csr_array(every[:, ~fixed]) for fixed in held))
@@ -70,7 +70,7 @@ def build_space(problem: Problem) -> Space:
     return Space(tuple(bases[fixed.tobytes()] for fixed in held))
 
 
-def _held_vertices(problem: Problem, unknown: str) -> np.ndarray:
+def _fixed_vertices(problem: Problem, unknown: str) -> np.ndarray:
     held = np.zeros(len(problem.mesh.points), dtype=bool)
     held[problem.mesh.facets[problem.periodic_facets]] = True
     held[problem.mesh.facets[problem.fixed_facets(unknown)]] = True
@@ -87,10 +87,10 @@ def _partition_of_unity(points: np.ndarray, count: int) -> tuple[sparse.csr_arra
     seeds = points[spread_out(points, count)]
     distances, nearest = KDTree(seeds).query(points, k=min(2**dim + 1, len(seeds)))
     reach = distances[:, -1] * (1 + 1e-9)
-    weights = (1 - np.square(distances[:, :-1] / reach[:, None])) ** 2
-    weights /= weights.sum(1, keepdims=True)
+    bumps = (1 - np.square(distances[:, :-1] / reach[:, None])) ** 2
+    bumps /= bumps.sum(1, keepdims=True)
     nearest = nearest[:, :-1]
     factors = np.concatenate([np.ones((*nearest.shape, 1)), points[:, None] - seeds[nearest]], axis=2)
     columns = nearest[..., None] * (dim + 1) + np.arange(dim + 1)
-    layout = ((weights[..., None] * factors).ravel(), columns.ravel(), np.arange(total + 1) * columns[0].size)
+    layout = ((bumps[..., None] * factors).ravel(), columns.ravel(), np.arange(total + 1) * columns[0].size)
     return sparse.csr_array(layout, shape=(total, len(seeds) * (dim + 1))), reach

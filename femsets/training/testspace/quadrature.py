@@ -1,6 +1,6 @@
 """The weak residual as sparse matrices applied to expressions at fixed points.
 
-rᵢ = ∫ flux·∇φᵢ + ∫ (acceleration·u_tt + rate·u_t − source) φᵢ − ∫ (given flux) φᵢ
+rᵢ = ∫ flux·∇φᵢ + ∫ (acceleration·u_tt + rate·u_t − source) φᵢ − ∫ (Neumann flux) φᵢ
 """
 
 from collections.abc import Iterator

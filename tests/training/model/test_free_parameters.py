@@ -6,8 +6,8 @@ import torch
 
 from femsets.errors import FemsetsWarning
 from femsets.training import train
-from femsets.training.model.inferred import Guesses
-from femsets.training.optimisers.ropinn import TrustRegion
+from femsets.training.model.inferred import InferredParameters
+from femsets.training.optimisers.ropinn import PointJitter
 from femsets.training.runtime.session import CPU
 
 LINE = """
@@ -70,7 +70,11 @@ def test_only_a_factor_of_a_stiffness_keeps_its_sign(measured, conductivity, sig
     boundary.xmin.convection = {{ coefficient = "h", ambient = "air" }}
     boundary.xmin.radiation = {{ emissivity = 0.5, ambient = 1 }}
     """
-    assert Guesses.of(measured(text, X, field="temperature").problem, CPU).signed == (*signed, True, False)
+    assert InferredParameters.of(measured(text, X, field="temperature").problem, CPU).keeps_sign == (
+        *signed,
+        True,
+        False,
+    )
 
 
 def test_a_parameter_without_a_slope_has_no_standard_error(measured):
@@ -110,6 +114,6 @@ def test_ropinn_leaves_the_ranged_parameters_where_they_are(case_from, loss_of):
     loss = loss_of(case_from(LINE + ROD + 'physics.source = "q"\nparameters.q.range = [1, 2]'))
     rng = np.random.default_rng(0)
     rows = loss.collocation.draw(rng)[:1]
-    before, after = (block.sides[0].sets.inputs for block in (*rows, *TrustRegion(rng).perturb(rows)))
+    before, after = (block.sides[0].sets.inputs for block in (*rows, *PointJitter(rng).perturb(rows)))
     assert (after[0] > before[0]).all()
     assert torch.equal(after[1], before[1])

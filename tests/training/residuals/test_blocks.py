@@ -9,7 +9,7 @@ import torch
 
 from femsets.physics import evaluate, symbol
 from femsets.sampling import values_at
-from femsets.training.residuals import blocks as stacked
+from femsets.training.residuals import blocks
 from femsets.training.residuals.loss import Checker
 
 CASES = {
@@ -146,8 +146,8 @@ def squares(loss, expressions):
     parts["collocation"] = replace(parts["collocation"], terms=[t for t in loss.collocation.terms if t.place != "seam"])
     loss, rng = replace(loss, **parts), np.random.default_rng(0)
     check = Checker(loss, rng)()
-    drawn = [rows for rows in loss.draw(rng, check) if not isinstance(rows, stacked.PriorRows)]
-    return [float(stacked.residual([rows]).detach().square().sum()) for rows in drawn] + [check.loss]
+    drawn = [rows for rows in loss.draw(rng, check) if not isinstance(rows, blocks.PriorBlock)]
+    return [float(blocks.residual_of([rows]).detach().square().sum()) for rows in drawn] + [check.loss]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -169,16 +169,16 @@ def test_the_jacobian_equals_autograds_and_finite_differences(name, case_from, l
     field.assign(weights)
     rows = loss.draw(rng, Checker(loss, rng)())
     transposed = weights.new_empty(len(weights), sum(map(len, rows)))
-    residual = stacked.linearize(rows, transposed)
-    torch.testing.assert_close(residual, stacked.residual(rows).detach())
+    residual = blocks.linearize(rows, transposed)
+    torch.testing.assert_close(residual, blocks.residual_of(rows).detach())
 
     direction = field.tensor(rng.normal(size=len(residual)))
-    gradients = torch.autograd.grad(stacked.residual(rows) @ direction, field.parameters)
+    gradients = torch.autograd.grad(blocks.residual_of(rows) @ direction, field.parameters)
     expected = torch.cat([gradient.ravel() for gradient in gradients])
     assert (transposed @ direction - expected).norm() < 1e-12 * expected.norm()
 
     step, ends = field.tensor(rng.normal(size=len(weights))) * 1e-6, []
     for sign in (1, -1):
         field.assign(weights + sign * step)
-        ends.append(stacked.residual(rows).detach())
+        ends.append(blocks.residual_of(rows).detach())
     assert ((ends[0] - ends[1]) / 2 - step @ transposed).norm() < 1e-6 * (step @ transposed).norm()

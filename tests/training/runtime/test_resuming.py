@@ -10,11 +10,11 @@ import torch
 
 from femsets.errors import InputError
 from femsets.run import open_session
-from femsets.training import ALONE, Checkpoint, find_device, train
+from femsets.training import SINGLE_PROCESS, Checkpoint, find_device, train
 from femsets.training.residuals.blocks import linearize
 from femsets.training.residuals.loss import Checker
 from femsets.training.runtime import checkpoint
-from femsets.training.trainer import Descent
+from femsets.training.trainer import Trainer
 
 ROD = """
 mesh = { box = [[0], [1]], cells = [6] }
@@ -44,14 +44,14 @@ def run(case_from, tmp_path):
 @pytest.fixture
 def after_step(monkeypatch):
     def arrange(number, action):
-        step = Descent.step
+        step = Trainer.step
 
-        def followed(descent, seconds):
-            step(descent, seconds)
-            if descent.steps == number:
-                action(descent)
+        def followed(trainer, seconds):
+            step(trainer, seconds)
+            if trainer.steps == number:
+                action(trainer)
 
-        monkeypatch.setattr(Descent, "step", followed)
+        monkeypatch.setattr(Trainer, "step", followed)
 
     return arrange
 
@@ -97,7 +97,7 @@ def test_resuming_spends_only_what_is_left_of_the_budget(run, monkeypatch):
 
 @pytest.mark.parametrize("overrides", [{}, ADAM])
 def test_a_nan_costs_neither_the_best_network_nor_the_rest_of_the_run(run, after_step, overrides):
-    after_step(11, lambda descent: descent.field.assign(descent.kept * torch.nan))
+    after_step(11, lambda trainer: trainer.field.assign(trainer.kept * torch.nan))
     losses = [entry["loss"] for entry in run(overrides | {"training.steps": 12}).history]
     assert losses[-1] == min(losses[:-1])
     assert run(overrides | {"training.steps": 24}).history[-1]["loss"] < losses[-1]
@@ -194,7 +194,7 @@ def test_a_device_that_cannot_train_is_refused(monkeypatch, name, gpus, cause):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: gpus > 0)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
     with pytest.raises(InputError, match=cause):
-        find_device(name, ALONE)
+        find_device(name, SINGLE_PROCESS)
 
 
 MODELS = ["setpinn", "pinn", "fls", "qres", "ropinn"]
@@ -214,14 +214,14 @@ def test_a_step_makes_every_tensor_on_the_networks_device(run, case_from, loss_o
     case = case_from(ROD, overrides)
     loss, rng = loss_of(case), np.random.default_rng(0)
     with torch.device("meta"):
-        descent = Descent(Checker(loss, rng), case.network, case.training)
-        descent.step(0.0)
-        descent.check(0.0)
-    assert not torch.equal(descent.field.weights(), loss_of(case).field.weights())
+        trainer = Trainer(Checker(loss, rng), case.network, case.training)
+        trainer.step(0.0)
+        trainer.check(0.0)
+    assert not torch.equal(trainer.field.weights(), loss_of(case).field.weights())
 
     if overrides is not GUESS:  # Its draws read the guess's value.
         loss.field.network.to("meta")
         vars(loss.field).pop("parameters"), vars(loss.field).pop("starts", None)
         rows = loss.collocation.draw(rng)
-        jacobian = loss.field.weights().new_empty(len(descent.kept), sum(map(len, rows)))
+        jacobian = loss.field.weights().new_empty(len(trainer.kept), sum(map(len, rows)))
         assert linearize(rows, jacobian).is_meta

@@ -12,10 +12,10 @@ from femsets.physics import gradient
 from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
 from femsets.training.model.field import NetworkField
 from femsets.training.model.inputs import draw_ranged
-from femsets.training.residuals.blocks import Place, PointRows
+from femsets.training.residuals.blocks import Place, PointBlock
 from femsets.training.residuals.points import Points
 from femsets.training.residuals.strong.terms import Term
-from femsets.training.scaling.loss_weights import Density
+from femsets.training.scaling.loss_weights import LossWeight
 
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
 """Rows in each place, for every row of the equation."""
@@ -29,7 +29,7 @@ _FEWEST = 8
 class Collocation:
     field: NetworkField
     terms: list[Term]
-    density: Density
+    loss_weight: LossWeight
     factors: dict[str, float]
     """The user's factors on the weights."""
     sampler: str
@@ -61,11 +61,11 @@ class Collocation:
             counts.append(max(round(points), _FEWEST))
         return counts
 
-    def draw(self, rng: Generator) -> list[PointRows]:
+    def draw(self, rng: Generator) -> list[PointBlock]:
         pairs = zip(self.terms, self.counts, strict=True)
-        return [self.rows(term, self._samples(term, count, rng), rng) for term, count in pairs]
+        return [self.block(term, self._samples(term, count, rng), rng) for term, count in pairs]
 
-    def rows(self, term: Term, samples: list[Sample], rng: Generator) -> PointRows:
+    def block(self, term: Term, samples: list[Sample], rng: Generator) -> PointBlock:
         """The term's rows at these points, as seen from each of its sides."""
         field, first = self.field, samples[0]
         end = field.problem.end
@@ -81,10 +81,10 @@ class Collocation:
         if self._in_whole_sets(term):
             sides = [replace(side, sets=side.sets.among_themselves()) for side in sides]
         sites = [sample.sites for sample in samples]
-        densities = np.array([self.density(kind, index, sites) for kind, index in term.kinds])
-        weights = np.sqrt(densities * first.weights * self.factors.get(term.place, 1))
+        loss_weights = np.array([self.loss_weight(kind, index, sites) for kind, index in term.kinds])
+        row_scales = np.sqrt(loss_weights * first.weights * self.factors.get(term.place, 1))
         integrals = [part for each in term.integrals for part in each.at(field, first.sites.points, extras, rng)]
-        return PointRows(sides, field.tensor(weights), term.place, integrals)
+        return PointBlock(sides, field.tensor(row_scales), term.place, integrals)
 
     def _in_whole_sets(self, term: Term) -> bool:
         return self.whole_sets and not self.field.problem.ranges and term.place == "equation"
@@ -106,5 +106,5 @@ class Collocation:
             return [draw_sample(self.sampler, mesh, term.entities, slabs, count, rng)]
         candidates = draw_sample("uniform", mesh, term.entities, slabs, _CANDIDATES * count, rng)
         with torch.no_grad():
-            residuals = self.rows(term, [candidates], rng).squares().sqrt().cpu().numpy()
+            residuals = self.block(term, [candidates], rng).squares().sqrt().cpu().numpy()
         return [by_residual(candidates, residuals, count, rng)]

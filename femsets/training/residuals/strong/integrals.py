@@ -8,10 +8,10 @@ from numpy.random import Generator
 from femsets.physics import ALONG, IntegralTerm, Problem, evaluate, symbol
 from femsets.training.model.field import NetworkField
 from femsets.training.model.formulas import Formulas
-from femsets.training.residuals.blocks import Summed
+from femsets.training.residuals.blocks import IntegralNodes
 from femsets.training.residuals.points import Points
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +34,31 @@ class Integral:
         }
         return cls(row, term, Formulas.of(problem, [term.integrand]), slivers)
 
-    def at(self, field: NetworkField, points: np.ndarray, extras: np.ndarray, rng: Generator) -> list[Summed]:
+    def at(self, field: NetworkField, points: np.ndarray, extras: np.ndarray, rng: Generator) -> list[IntegralNodes]:
         """Minus the integral at `points (n, 1)`. The rule breaks at s = x, where kernels tend to jump or kink."""
         mesh, here = field.problem.mesh, points[:, 0]
 
-        def summed(formulas: Formulas, along: np.ndarray, owners: np.ndarray, weights: np.ndarray) -> Summed:
+        def summed(
+            formulas: Formulas, along: np.ndarray, owners: np.ndarray, quadrature_weights: np.ndarray
+        ) -> IntegralNodes:
             sites = mesh.locate(along[:, None])
             inside = np.flatnonzero(sites.cells >= 0)
             owners = owners[inside]
             nodes = Points.at(field, formulas, sites[inside], None, extras[owners], rng)
             nodes = replace(nodes, known={**nodes.known, ALONG: nodes.known["x"], "x": field.tensor(here[owners])})
-            return Summed(self.row, nodes, field.tensor(owners), field.tensor(-weights[inside]))
+            return IntegralNodes(self.row, nodes, field.tensor(owners), field.tensor(-quadrature_weights[inside]))
 
         limits = evaluate([self.term.lower, self.term.upper], field.known(points, extras))
         lower, upper = np.clip(limits, mesh.points.min(), mesh.points.max())
         middle = np.clip(here, np.minimum(lower, upper), np.maximum(lower, upper))
         starts, lengths = np.r_[lower, middle], np.r_[middle - lower, upper - middle]
         pieces = np.flatnonzero(lengths)
-        along = (starts[pieces, None] + lengths[pieces, None] * (_NODES + 1) / 2).ravel()
-        weights, owners = np.outer(lengths[pieces], _WEIGHTS / 2).ravel(), (pieces % len(here)).repeat(len(_NODES))
-        parts = [summed(self.integrand, along, owners, weights)]
+        along = (starts[pieces, None] + lengths[pieces, None] * (_GAUSS_NODES + 1) / 2).ravel()
+        quadrature_weights, owners = (
+            np.outer(lengths[pieces], _GAUSS_WEIGHTS / 2).ravel(),
+            (pieces % len(here)).repeat(len(_GAUSS_NODES)),
+        )
+        parts = [summed(self.integrand, along, owners, quadrature_weights)]
         for end, sliver in self.slivers.items():
             parts.append(summed(sliver, limits[end], np.arange(len(here)), np.ones(len(here))))
         return parts

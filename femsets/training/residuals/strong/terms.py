@@ -48,8 +48,8 @@ class Term:
 def strong_terms(problem: Problem) -> list[Term]:
     terms = []
     for material in problem.materials:
-        residuals = enumerate(strong_residuals(problem, material.equations))
-        local = Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in residuals])
+        expressions = enumerate(strong_residuals(problem, material.equations))
+        local = Term.of(problem, "equation", material.cells, [("equation", k, [term]) for k, term in expressions])
         integrals = [
             Integral.of(problem, row, term)
             for row, equation in enumerate(material.equations)
@@ -57,10 +57,10 @@ def strong_terms(problem: Problem) -> list[Term]:
         ]
         terms.append(replace(local, integrals=tuple(integrals)))
     for segment in segments(problem) + periodic_segments(problem):
-        if rows := _on_segment(problem, segment):
-            terms.append(Term.of(problem, "boundary", segment.facets, rows, segment.partners))
-    if problem.end and (rows := _initial(problem)):
-        terms.append(Term.of(problem, "initial", np.arange(len(problem.mesh.cells)), rows))
+        if residuals := _on_segment(problem, segment):
+            terms.append(Term.of(problem, "boundary", segment.facets, residuals, segment.partners))
+    if problem.end and (residuals := _initial(problem)):
+        terms.append(Term.of(problem, "initial", np.arange(len(problem.mesh.cells)), residuals))
     return terms
 
 
@@ -89,14 +89,14 @@ def _on_segment(problem: Problem, segment: Segment) -> list[Residual]:
     if smooth := segment.partners is None and len(set(segment.materials)) < len(materials):
         materials.pop()
     others = [S.Zero] * (len(materials) - 1)
-    rows: list[Residual] = []
+    residuals: list[Residual] = []
     for index, unknown in enumerate(problem.unknowns):
         value = symbol(unknown)
         fluxes = [normal_flux(material.equations[index]) for material in materials]
         if unknown in segment.values:
-            rows.append(("value", index, [value - segment.values[unknown], *others]))
+            residuals.append(("value", index, [value - segment.values[unknown], *others]))
         elif any(flux != 0 for flux in fluxes) and not smooth:
-            rows.append(("flux", index, [fluxes[0] - segment.fluxes.get(unknown, 0), *fluxes[1:]]))
+            residuals.append(("flux", index, [fluxes[0] - segment.fluxes.get(unknown, 0), *fluxes[1:]]))
         if others and (unknown not in problem.multipliers or segment.partners is not None):
-            rows.append(("value", index, [value, -value]))
-    return rows
+            residuals.append(("value", index, [value, -value]))
+    return residuals
