@@ -12,6 +12,7 @@ from femsets.errors import InputError, SolverError
 from femsets.training.optimisers.adam_lbfgs import AdamLBFGS
 from femsets.training.optimisers.levenberg_marquardt import LevenbergMarquardt
 from femsets.training.optimisers.normal_equations import MOST_WEIGHTS
+from femsets.training.optimisers.protocol import Optimiser
 from femsets.training.optimisers.ropinn import PointJitter
 from femsets.training.residuals.blocks import ResidualBlock
 from femsets.training.residuals.loss import Check, Checker
@@ -19,7 +20,6 @@ from femsets.training.runtime.checkpoint import State
 from femsets.training.schedule import Schedule
 
 _STREAM = 104_729  # Apart from the generators that are spawned from the seed's own.
-_LINKS = ("field", "jitter", "processes")
 
 
 def generator(seed: int, step: int) -> Generator:
@@ -33,7 +33,8 @@ class Trainer:
     def __init__(self, checker: Checker, network: NetworkSettings, training: TrainingSettings) -> None:
         self.checker, self.network, self.training = checker, network, training
         self.field, self.processes = checker.loss.field, checker.loss.processes
-        self.schedule, self.optimizer = Schedule(training), self._optimizer()
+        self.schedule = Schedule(training)
+        self.optimizer, self.jitter = self._fresh_optimizer()
         self.steps, self.kept = 0, self.field.weights()
         self.best = self.latest = checker()
         self._drawn = self.steps, self.kept, self.latest
@@ -48,8 +49,8 @@ class Trainer:
         settling = self.schedule.settling(self.steps, seconds)
         self.steps += 1
         rng = generator(self.training.seed, self.steps)
-        if self.optimizer.jitter:
-            self.optimizer.jitter.rng = rng
+        if self.jitter:
+            self.jitter.rng = rng
 
         def draw() -> Sequence[ResidualBlock]:
             self._drawn = self.steps, self.field.weights(), self.latest
@@ -62,25 +63,22 @@ class Trainer:
         self.latest = self.checker()
         if not math.isfinite(self.latest.loss):
             self.field.assign(self.kept)
-            self.latest, self.optimizer = self.best, self._optimizer()
+            self.latest = self.best
+            self.optimizer, self.jitter = self._fresh_optimizer()
         self.schedule.record(self.steps, seconds, self.latest.loss)
         if self.latest.loss <= self.best.loss:
             self.best, self.kept = self.latest, self.field.weights()
 
     def state(self) -> State:
-        optimizer, (step, weights, check) = self.optimizer, self._drawn
-        if isinstance(optimizer, AdamLBFGS):
-            memory = optimizer.state()
-        else:
-            memory = {name: value for name, value in vars(optimizer).items() if name not in _LINKS and name[0] != "_"}
+        step, weights, check = self._drawn
         return {
             "steps": self.steps,
             "weights": self.field.weights(),
             "kept": self.kept,
-            "checks": [vars(each) for each in (self.best, self.latest, check)],
+            "checks": [{"loss": each.loss, "defect": each.defect} for each in (self.best, self.latest, check)],
             "drawn": [step, weights],
-            "optimizer": memory,
-            "region": optimizer.jitter and optimizer.jitter.state(),
+            "optimizer": self.optimizer.state(),
+            "region": self.jitter and self.jitter.state(),
             "history": self.schedule.history,
             "converged_at": self.schedule.converged_at,
             "processes": self.processes.size,
@@ -92,30 +90,31 @@ class Trainer:
             raise InputError("The checkpoint holds a network of another size. Delete it to start again.")
         # Each process holds the weak rows over √size.
         factor = math.sqrt(state["processes"] / self.processes.size)
-        checks = [Check(**each) for each in state["checks"]]
+        checks = [Check(each["loss"], each["defect"]) for each in state["checks"]]
         self.best, self.latest, check = (
             c if c.defect is None else replace(c, defect=c.defect * factor) for c in checks
         )
         self.steps, self.kept, (step, weights) = state["steps"], state["kept"], state["drawn"]
         self.schedule = Schedule(self.training, state["history"], state["converged_at"])
         self._drawn = step, weights, check
-        if isinstance(self.optimizer, AdamLBFGS):
+
+        def redraw() -> Sequence[ResidualBlock]:
             self.field.assign(weights)
-            blocks = self.checker.loss.draw(generator(self.training.seed, step), check)
-            self.optimizer.restore(state["optimizer"], blocks)
-        else:
-            vars(self.optimizer).update(state["optimizer"])
-        if self.optimizer.jitter:
-            self.optimizer.jitter.restore(state["region"])
+            return self.checker.loss.draw(generator(self.training.seed, step), check)
+
+        self.optimizer.restore(state["optimizer"], redraw)
+        if self.jitter:
+            self.jitter.restore(state["region"])
         self.field.assign(state["weights"])
 
-    def _optimizer(self) -> LevenbergMarquardt | AdamLBFGS:
+    def _fresh_optimizer(self) -> tuple[Optimiser, PointJitter | None]:
+        """The optimiser that the settings name, and for RoPINN the jitter that it applies to its points."""
         jitter = PointJitter(generator(self.training.seed, 1)) if self.network.model == "ropinn" else None
         if self.training.optimizer == "adam-lbfgs":
-            return AdamLBFGS(self.field, jitter, self.network.preset is None, self.processes)
+            return AdamLBFGS(self.field, jitter, self.network.preset is None, self.processes), jitter
         if (count := len(self.field.weights())) > MOST_WEIGHTS:
             raise InputError(
                 f"This network has {count:,} weights, and Gauss-Newton takes at most {MOST_WEIGHTS:,}. "
                 'Make the network smaller, or set training.optimizer = "adam-lbfgs".'
             )
-        return LevenbergMarquardt(self.field, jitter, self.processes)
+        return LevenbergMarquardt(self.field, jitter, self.processes), jitter

@@ -1,11 +1,12 @@
 """The usual recipe for a PINN: Adam, then L-BFGS with a strong-Wolfe line search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from femsets.training.model.field import NetworkField
+from femsets.training.optimisers.protocol import Draw
 from femsets.training.optimisers.ropinn import PointJitter
 from femsets.training.residuals.blocks import ResidualBlock, residual_of
 from femsets.training.runtime.checkpoint import State
@@ -28,7 +29,7 @@ class AdamLBFGS:
         self.blocks: Sequence[ResidualBlock] = ()
         self.scale = 1.0
 
-    def step(self, draw: Callable[[], Sequence[ResidualBlock]], settling: float) -> None:
+    def step(self, draw: Draw, settling: float) -> None:
         due = self.steps < ADAM_STEPS or (self.steps - ADAM_STEPS) % _STEPS_PER_SAMPLE == 0
         if fresh := not self.steps or (self.resamples and due):
             self.blocks = draw()
@@ -48,8 +49,8 @@ class AdamLBFGS:
         """All but the kept rows, which can be drawn again."""
         return {"steps": self.steps, "scale": self.scale, "torch": list(self.optimizer.state_dict()["state"].items())}
 
-    def restore(self, state: State, blocks: Sequence[ResidualBlock]) -> None:
-        self.steps, self.scale, self.blocks = state["steps"], state["scale"], blocks
+    def restore(self, state: State, redraw: Draw) -> None:
+        self.steps, self.scale, self.blocks = state["steps"], state["scale"], redraw()
         if self.steps > ADAM_STEPS:
             self.optimizer = self._lbfgs()
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": dict(state["torch"])})

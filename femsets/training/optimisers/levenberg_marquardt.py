@@ -8,8 +8,10 @@ from torch import Tensor
 
 from femsets.training.model.field import NetworkField
 from femsets.training.optimisers.normal_equations import NormalEquations
+from femsets.training.optimisers.protocol import Draw
 from femsets.training.optimisers.ropinn import PointJitter
 from femsets.training.residuals.blocks import ResidualBlock, linearize, residual_of
+from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 _MOMENTUM = 0.7
@@ -30,7 +32,7 @@ class LevenbergMarquardt:
     last: Tensor | None = None
     _buffer: Tensor | None = None
 
-    def step(self, draw: Callable[[], Sequence[ResidualBlock]], settling: float) -> None:
+    def step(self, draw: Draw, settling: float) -> None:
         """One step. As `settling` goes from 0 to 1 the damping rises and the momentum fades, so the iterates rest."""
         blocks, weights = draw(), self.field.weights()
         blocks = self.jitter.perturb(blocks) if self.jitter else blocks
@@ -66,6 +68,12 @@ class LevenbergMarquardt:
                 drift = drift * 0.5
         self.last = None
         self.field.assign(weights)
+
+    def state(self) -> State:
+        return {"damping": self.damping, "last": self.last}
+
+    def restore(self, state: State, redraw: Draw) -> None:
+        self.damping, self.last = state["damping"], state["last"]
 
     def _try(
         self,

@@ -225,3 +225,13 @@ def test_a_step_makes_every_tensor_on_the_networks_device(run, case_from, loss_o
         rows = loss.collocation.draw(rng)
         jacobian = loss.field.weights().new_empty(len(trainer.kept), sum(map(len, rows)))
         assert linearize(rows, jacobian).is_meta
+
+
+@pytest.mark.parametrize(("overrides", "keys"), [({}, "damping last"), (ADAM, "steps scale torch")])
+def test_a_checkpoint_has_the_keys_of_format_1(case_from, loss_of, overrides, keys):
+    case = case_from(ROD, overrides | {"network.model": "ropinn"})
+    state = Trainer(Checker(loss_of(case), np.random.default_rng(0)), case.network, case.training).state()
+    assert " ".join(state) == "steps weights kept checks drawn optimizer region history converged_at processes"
+    assert " ".join(state["optimizer"]) == keys
+    assert " ".join(state["region"]) == "gradients radius"
+    assert " ".join(state["checks"][0]) == "loss defect"
