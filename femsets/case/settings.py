@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from femsets.case.models import MODELS, ModelName, ModelTraits
+
 
 class StrictTable(BaseModel):
     """A table of the case file: immutable, finite, and with no unknown keys."""
@@ -14,13 +16,17 @@ class StrictTable(BaseModel):
 class NetworkSettings(StrictTable):
     """The network's kind and sizes. A size left out is chosen from the problem."""
 
-    model: Literal["setpinn", "pinn", "fls", "qres", "pinnsformer", "ropinn"] = "setpinn"
+    model: ModelName = "setpinn"
     preset: Literal["paper"] | None = None
     width: int | None = Field(None, ge=2, le=1024)
     depth: int | None = Field(None, ge=1, le=16)
     blocks: int = Field(1, ge=1, le=16)
     heads: int = Field(2, ge=1, le=32)
     set_size: int = Field(4, ge=1, le=256)
+
+    @property
+    def traits(self) -> ModelTraits:
+        return MODELS[self.model]
 
 
 class Weights(StrictTable):
@@ -48,6 +54,6 @@ class TrainingSettings(StrictTable):
         """These settings, with the network's preset filling in the keys that were left out."""
         if network.preset is None:
             return self
-        sampler = "proportional" if network.model == "setpinn" else "uniform"
+        sampler = "proportional" if network.traits.uses_sets else "uniform"
         paper = {"optimizer": "adam-lbfgs", "loss": "paper", "sampler": sampler, "points": 2500, "steps": 2100}
         return self.model_copy(update={key: paper[key] for key in paper.keys() - self.model_fields_set})

@@ -20,8 +20,9 @@ def final_time(tables: CaseFile, parameters: Parameters) -> float | None:
     if tables.time is None:
         if tables.initial:
             raise InputError(f"initial: {_STEADY} remove this table.")
-        if tables.network.model == "pinnsformer":
-            raise InputError(f"network.model: pinnsformer attends along time, and {_STEADY} choose another model.")
+        if tables.network.traits.needs_time:
+            model = tables.network.model
+            raise InputError(f"network.model: {model} attends along time, and {_STEADY} choose another model.")
         return None
     end = parameters.fixed("time.end", tables.time.end)
     if not 1e-90 < end < 1e90:

@@ -18,7 +18,7 @@ class Pointwise(nn.Module):
 
     def __init__(self, inputs: int, shape: Shape, linear: MakeLinear) -> None:
         super().__init__()
-        self.first = activations.sine if shape.model == "fls" else activations.tanh
+        self.first = activations.sine if shape.traits.first_activation == "sine" else activations.tanh
         self.residual = shape.preset is None
         self.layers = nn.ModuleList(linear(*pair) for pair in pairwise([inputs] + [shape.width] * shape.depth))
 

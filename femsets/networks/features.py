@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from femsets.case.models import MODELS, ModelTraits
 from femsets.networks import activations
 from femsets.networks.jets import Orders, compose, product, quadrics, seed, shifted
 from femsets.networks.layers import Linear, Sets, Tape
@@ -41,6 +42,10 @@ class Shape:
     fronts: int = 0
     reach: float = 1.0
     """A factor on what attention gathers from the set."""
+
+    @property
+    def traits(self) -> ModelTraits:
+        return MODELS[self.model]
 
 
 @dataclass(frozen=True)

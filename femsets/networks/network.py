@@ -22,13 +22,13 @@ class Network(nn.Module):
         self.features = Features(shape, start, generator)
         inputs, linear, width = self.features.size, partial(Linear, generator=generator), shape.width
         self.body: nn.Module
-        if shape.model == "setpinn":
+        if shape.traits.body == "set_attention":
             self.body = SetPINN(inputs, shape, generator)
-        elif shape.model == "pinnsformer":
+        elif shape.traits.body == "time_attention":
             width += -width % shape.heads
             self.body = PINNsFormer(inputs, shape, partial(linear, gain=0.5), width, [width])
         else:
-            self.body = (QRes if shape.model == "qres" else Pointwise)(inputs, shape, linear)
+            self.body = (QRes if shape.traits.body == "quadratic" else Pointwise)(inputs, shape, linear)
         self.head = Head(self.features.shared + width, shape, start, generator)
         self.singularities = Singularities(shape, start, generator) if shape.wedges else None
 
@@ -44,5 +44,5 @@ class Network(nn.Module):
 def build_network(shape: Shape, start: Start, generator: torch.Generator) -> nn.Module:
     """The model that `shape` names. Call it as `network(sets, tape)` for jets `(outputs, channels, n)`."""
     if shape.preset == "paper":
-        return (PaperSetPINN if shape.model == "setpinn" else PaperBaseline)(shape, generator)
+        return (PaperSetPINN if shape.traits.uses_sets else PaperBaseline)(shape, generator)
     return Network(shape, start, generator)

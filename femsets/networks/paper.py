@@ -31,11 +31,11 @@ class PaperBaseline(nn.Module):
         super().__init__()
         linear = partial(_xavier, generator=generator)
         self.body: nn.Module
-        if shape.model == "pinnsformer":
+        if shape.traits.body == "time_attention":
             self.body = PINNsFormer(shape.inputs, shape, linear, _EMBEDDING, _FEED_FORWARD)
             self.head = Perceptron([_EMBEDDING, *[shape.width] * (shape.depth - 1), shape.outputs], linear)
         else:
-            self.body = (QRes if shape.model == "qres" else Pointwise)(shape.inputs, shape, linear)
+            self.body = (QRes if shape.traits.body == "quadratic" else Pointwise)(shape.inputs, shape, linear)
             self.head = Perceptron([shape.width, shape.outputs], linear)
 
     def forward(self, sets: Sets, tape: Tape) -> Tensor:

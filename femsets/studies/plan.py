@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from femsets.case import Case, load_case
+from femsets.case.models import MODELS
 from femsets.errors import InputError
 from femsets.studies.runner import Runner
 from femsets.studies.trial import Trial
@@ -42,8 +43,9 @@ class Plan:
 
     def _variant(self, path: Path, overrides: Sequence[str]) -> tuple[Case, str]:
         """The case for one method, and why the method does not apply to it, if it does not."""
-        if "network.model=pinnsformer" in overrides:
-            case = self.load(path, [*overrides, "network.model=pinn"])
-            if not case.problem.end:
-                return case, "PINNsFormer attends along time, and this case is steady."
+        for name, traits in MODELS.items():
+            if traits.needs_time and f"network.model={name}" in overrides:
+                case = self.load(path, [*overrides, "network.model=pinn"])
+                if not case.problem.end:
+                    return case, f"{traits.title} attends along time, and this case is steady."
         return self.load(path, overrides), ""

@@ -44,7 +44,7 @@ def prepare(
         loss_weight = paper_loss_weight(problem, field.units.slabs)
     else:
         loss_weight = hybrid_loss_weight(scales, resolution)
-        terms += seam_terms(problem) if network.model == "setpinn" else []
+        terms += seam_terms(problem) if network.traits.uses_sets else []
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
         if not problem.has_integrals and (not problem.end or _has_soft_modes(scales, resolution)):
             budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
@@ -55,7 +55,7 @@ def prepare(
 
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
     points = training.points or round(rows / len(problem.unknowns))
-    whole_sets = network.preset == "paper" and network.model == "setpinn" and training.sampler == "proportional"
+    whole_sets = network.preset == "paper" and network.traits.uses_sets and training.sampler == "proportional"
     factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
     collocation = Collocation(field, terms, loss_weight, factors, training.sampler, points, shares, whole_sets)
     loss = Loss(collocation, weak, finer, Sensors.of(field, scales.coefficients) if problem.data else None, slices)

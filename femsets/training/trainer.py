@@ -109,7 +109,7 @@ class Trainer:
 
     def _fresh_optimizer(self) -> tuple[Optimiser, PointJitter | None]:
         """The optimiser that the settings name, and for RoPINN the jitter that it applies to its points."""
-        jitter = PointJitter(generator(self.training.seed, 1)) if self.network.model == "ropinn" else None
+        jitter = PointJitter(generator(self.training.seed, 1)) if self.network.traits.jitters_points else None
         if self.training.optimizer == "adam-lbfgs":
             return AdamLBFGS(self.field, jitter, self.network.preset is None, self.processes), jitter
         if (count := len(self.field.weights())) > MOST_WEIGHTS:

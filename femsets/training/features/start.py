@@ -66,11 +66,10 @@ def untrained(
 def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
     """The default width and depth. The baselines' widths give each about the SetPINN's number of weights."""
     if settings.preset == "paper":
-        return (256, 4) if settings.model == "qres" else (512, 3)
-    factor = {"setpinn": 1, "qres": 0.7, "pinnsformer": 0.55}.get(settings.model, 1.08)
+        return settings.traits.paper_size
     # About 1,500 weights, or 2,000 for a network that covers ranges or learns its conditions from data.
     width = 20 if problem.ranges or problem.incomplete else 18 if len(problem.unknowns) == 1 else 16
-    return round(factor * width), 3
+    return round(settings.traits.width_factor * width), 3
 
 
 def _units(coefficients: Coefficients) -> Units:
