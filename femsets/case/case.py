@@ -112,7 +112,7 @@ class Case:
     def _outline(self) -> str:
         problem = self.problem
         parts = [f"{', '.join(problem.unknowns)} on {len(self.mesh.cells)} cells in {self.mesh.dim}D"]
-        parts += [f"from t = 0 to {problem.end:g}"] if problem.end else []
+        parts += [f"from t = 0 to {problem.end:g}"] if problem.transient else []
         parts += [f"inferring {name}" for name in problem.inferred]
         parts += [f"{name} from {low:g} to {high:g}" for name, (low, high) in problem.ranges.items()]
         return ", ".join([*parts, f"tolerance {self.tolerance:g}"])

@@ -62,6 +62,6 @@ def _terms(problem: Problem) -> list[Expr]:
     for condition in problem.conditions:
         terms += [*condition.values.values(), *condition.fluxes.values()]
     for equation in (equation for material in problem.materials for equation in material.equations):
-        terms += [*equation.flux, equation.source, *(equation.rate, equation.acceleration) * bool(problem.end)]
+        terms += [*equation.flux, equation.source, *(equation.rate, equation.acceleration) * problem.transient]
         terms += [part for term in equation.integrals for part in (term.integrand, term.lower, term.upper)]
     return terms

@@ -40,7 +40,7 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
             held[cells[_responds(problem, flux, level, facet_centres(mesh, condition.facets))]] = True
     for material in problem.materials:
         # The initial value fixes the level wherever the unknown has inertia.
-        held[material.cells] |= bool(problem.end) and material.equations[problem.unknowns.index(unknown)].order > 0
+        held[material.cells] |= problem.transient and material.equations[problem.unknowns.index(unknown)].order > 0
         for other, equation in zip(problem.unknowns, material.equations, strict=True):
             in_flux = other != unknown and any(part.has(level) for part in equation.flux)
             held[material.cells] |= _responds(problem, equation.source, level, mesh.centroids[material.cells])

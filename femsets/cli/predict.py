@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
 
     values = _values(arguments.values)
     result = load_result(arguments.folder)
-    points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.end is not None)
+    points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.transient)
     solution = result.network if arguments.solver == "network" else result.fem
     write_columns(sys.stdout, columns | solution(points, values))
     return 0

@@ -17,7 +17,7 @@ class TooLarge(SolverError):
 def fitting(space: Space) -> Space:
     """The P2 space itself if it can be solved on, else the P1 space. Raises TooLarge if neither can."""
     problem, dim = space.problem, space.problem.mesh.dim
-    if problem.end:
+    if problem.transient:
         kind, limits = "time-dependent reference", [TRANSIENT[dim], TRANSIENT_P1[dim]]
     elif problem.multipliers:
         kind, limits = "reference with a pressure or another constraint", [FACTORISED[dim], 0]

@@ -93,7 +93,7 @@ class Dynamics:
             return np.asarray(evaluate([problem.initial[name]], problem.state(sites.points))[0])
         if name == problem.unknowns[k]:
             return self.space.filled(sites, np.zeros(1))[:, 0, k]
-        step = NUDGE * (problem.end or 0.0)
+        step = NUDGE * problem.duration
         return np.asarray(self.space.filled(sites, step * np.arange(3))[..., k] @ [-1.5, 2, -0.5] / step)
 
     def mean_weights(self, unknown: int) -> np.ndarray:

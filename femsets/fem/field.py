@@ -72,7 +72,7 @@ class FemField:
         """The field that `arrays()` described."""
         mesh, advice = problem.mesh, "Solve the case again."
         try:
-            motion = Motion(*(arrays[name] for name in _MOTION)) if problem.end else None
+            motion = Motion(*(arrays[name] for name in _MOTION)) if problem.transient else None
             field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion)
         except KeyError as error:
             raise InputError(f"The saved finite-element solution is incomplete ({error}). {advice}") from error

@@ -154,7 +154,7 @@ class _Term:
         for row in np.flatnonzero(~np.isfinite(weights).all(axis=1))[:1]:
             raise SolverError(
                 f"equation.{problem.unknowns[self.row]}.integral: the kernel or a limit is not finite at "
-                f"x = {x[row]:g}{f' and t = {time:g}' if problem.end else ''}. "
+                f"x = {x[row]:g}{f' and t = {time:g}' if problem.transient else ''}. "
                 "Give a kernel that is defined for every s between the limits."
             )
         return weights

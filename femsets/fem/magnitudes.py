@@ -62,7 +62,7 @@ def _terms(problem: Problem, solution: Field) -> tuple[np.ndarray, np.ndarray, n
         cells = material.cells[:: 1 + len(material.cells) // SAMPLE]
         shares = mesh.measures[cells] / mesh.measures[cells].sum() * mesh.measures[material.cells].sum() / mesh.measure
         sites = mesh.sites(cells, np.full((len(cells), mesh.dim), 1 / (mesh.dim + 1)))
-        times = np.linspace(problem.end, 0, len(sites), endpoint=False) if problem.end else None
+        times = np.linspace(problem.duration, 0, len(sites), endpoint=False) if problem.transient else None
         values, gradients = solution(sites, times)
         state = problem.state(sites.points, values, gradients, times)
         actual = np.abs(np.concatenate([values[..., None], gradients], axis=2)) + np.abs(values)[..., None] * unit

@@ -49,7 +49,7 @@ def solve_fem(problem: Problem, *, accuracy: float = 1e-5, filled_by: Field | No
     """
     started = time.perf_counter()
     space = fitting(first_space(problem, filled_by))
-    if problem.end is not None:
+    if problem.transient:
         field, dofs, space_error, time_error = solve_transient(space, accuracy)
         total = None if space_error is None else space_error + time_error
         return Reference(field, dofs, space.degree, time.perf_counter() - started, total, time_error)

@@ -126,7 +126,7 @@ class Space:
 
     @cached_property
     def vertex_shares(self) -> np.ndarray:
-        """The share (vertices,) of the domain around each vertex, with a tied vertex's added to its periodic master's."""
+        """The share (vertices,) of the domain around each vertex, with a tied vertex's added to its master's."""
         mesh = self.problem.mesh
         shares = np.repeat(mesh.measures / (mesh.measure * (mesh.dim + 1)), mesh.dim + 1)
         return np.bincount(self.periodic_node_masters[mesh.cells].ravel(), shares, len(mesh.points))
@@ -148,7 +148,7 @@ class Space:
             points = np.repeat(self.node_points[nodes, None], len(times), axis=1)
             (prescribed,) = evaluate([condition.values[unknown]], problem.state(points, time=times))
             for node, time in np.argwhere(~np.isfinite(prescribed)):
-                place = f"{points[node, 0].tolist()}{f' and t = {times[time]:g}' if problem.end else ''}"
+                place = f"{points[node, 0].tolist()}{f' and t = {times[time]:g}' if problem.transient else ''}"
                 raise SolverError(
                     f"The value of '{unknown}' on boundary '{condition.name}' is not finite at {place}. "
                     "Give an expression that is defined on the whole boundary, its corners included."
@@ -162,7 +162,7 @@ class Space:
         """The values (n, s, U) of `filled_by` at n sites and times (s,)."""
         assert self.filled_by is not None
         rows = np.repeat(np.arange(len(sites)), len(times))
-        values = self.filled_by(sites[rows], np.tile(times, len(sites)) if self.problem.end else None)[0]
+        values = self.filled_by(sites[rows], np.tile(times, len(sites)) if self.problem.transient else None)[0]
         for row in rows[~np.isfinite(values).all(axis=1)][:1]:
             raise SolverError(
                 f"The field that fills in unknown boundary and initial values is not finite at "

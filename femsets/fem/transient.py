@@ -70,7 +70,7 @@ def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float
 
 def _fitted(dynamics: Dynamics, accuracy: float, most: float, tolerance: float) -> Trajectory:
     """The solution on at most about `most` steps, which are short where it changes quickly."""
-    end = dynamics.space.problem.end or 0.0
+    end = dynamics.space.problem.duration
     solution = march(dynamics, np.linspace(0, end, FIRST_STEPS + 1), tolerance)
     for _ in range(PASSES):
         knots, values = solution.knots, solution.values

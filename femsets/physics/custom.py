@@ -81,7 +81,7 @@ def custom(dim: int, tables: Mapping[str, Mapping[str, object]]) -> Physics:
 
 def _finish(problem: Problem) -> Problem:
     require_interval(problem)
-    for material in problem.materials if problem.end else ():
+    for material in problem.materials if problem.transient else ():
         for name, equation in zip(problem.unknowns, material.equations, strict=True):
             _check_signs(problem, name, equation, problem.mesh.centroids[material.cells])
     return problem
@@ -93,7 +93,7 @@ def _check_signs(problem: Problem, name: str, equation: Equation, points: np.nda
     It cannot refuse: another equation may damp the short waves, and a coarse mesh may not carry them.
     """
     key = "acceleration" if equation.order == 2 else "rate"
-    state = problem.state(points, time=(problem.end or 0) / 2)
+    state = problem.state(points, time=problem.duration / 2)
     for flux, slope in zip(equation.flux, gradient(name, problem.mesh.dim), strict=True):
         product = getattr(equation, key) * flux.diff(slope)
         known = {free.name for free in product.free_symbols} <= state.keys()

@@ -84,7 +84,7 @@ def elasticity(dim: int) -> Physics:
             "pressure = 1000",
         ),
         outflows={f"force_{axis}": unknown for axis, unknown in zip(AXES, unknowns, strict=False)},
-        finish=lambda problem: problem if problem.end else require_supported(problem, SUPPORTS),
+        finish=lambda problem: problem if problem.transient else require_supported(problem, SUPPORTS),
     )
 
 

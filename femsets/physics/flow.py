@@ -82,7 +82,7 @@ def _finish(problem: Problem) -> Problem:
     for piece in () if any(problem.orders.values()) else np.setdiff1d(problem.pieces, held):
         raise InputError(f"boundary: nothing holds the fluid in {problem.place(piece)}. {WALLS}")
     if not any(condition.fluxes or condition.open for condition in problem.conditions):
-        for time in np.linspace(0, problem.end, 12) if problem.end else [None]:
+        for time in np.linspace(0, problem.duration, 12) if problem.transient else [None]:
             _require_balance(problem, time)
     # The last condition sets a shared corner, and a corner that moved with a lid or an inlet would leak.
     conditions = sorted(problem.conditions, key=lambda c: bool(c.values) and all(v == 0 for v in c.values.values()))

@@ -65,6 +65,16 @@ class Problem:
         """The same problem with other values for some of its free parameters."""
         return replace(self, parameters={**self.parameters, **values})
 
+    @property
+    def transient(self) -> bool:
+        """Whether the problem depends on time."""
+        return self.end is not None
+
+    @property
+    def duration(self) -> float:
+        """The length of the time interval, which starts at 0. Zero when steady."""
+        return self.end or 0.0
+
     @cached_property
     def open_facets(self) -> np.ndarray:
         """The facets on which nothing is known."""
@@ -155,7 +165,7 @@ class Problem:
     def orders(self) -> dict[str, int]:
         """The order of each unknown's highest time derivative in any material; 0 in a steady problem."""
         return {
-            unknown: max(material.equations[index].order for material in self.materials) if self.end else 0
+            unknown: max(material.equations[index].order for material in self.materials) if self.transient else 0
             for index, unknown in enumerate(self.unknowns)
         }
 

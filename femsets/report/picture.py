@@ -30,8 +30,8 @@ def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Pa
         return _give_up(_NO_SCREEN)
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
-    when = f" at t = {problem.end:g}" if problem.end else ""
-    span = " The errors cover all times." if problem.end and summary["network"] and summary["fem"] else ""
+    when = f" at t = {problem.end:g}" if problem.transient else ""
+    span = " The errors cover all times." if problem.transient and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),
         "image": image and str(image),

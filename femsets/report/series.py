@@ -24,7 +24,7 @@ def write_series(index: Path, names: Sequence[str], problem: Problem, solutions:
     steps = next((n for n in (steps, steps // 2) if n * len(problem.mesh.cells) <= _CELL_FRAMES), steps // 4)
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
-    for name, time in zip(names, np.linspace(0, problem.end or 0, steps + 1).tolist(), strict=False):
+    for name, time in zip(names, np.linspace(0, problem.duration, steps + 1).tolist(), strict=False):
         (index.parent / name).parent.mkdir(exist_ok=True)
         write_vtu(index.parent / name, problem, solutions, {}, time=time)
         ElementTree.SubElement(collection, "DataSet", timestep=f"{time:.15g}", part="0", file=name)
@@ -37,7 +37,7 @@ def draw_space_time(image: Path, problem: Problem, solutions: Mapping[str, Field
     from matplotlib.figure import Figure  # Slow to import, and most commands draw nothing.
 
     x = np.linspace(problem.mesh.points.min(), problem.mesh.points.max(), _SAMPLES)
-    t = np.linspace(0, problem.end or 0, _SAMPLES)
+    t = np.linspace(0, problem.duration, _SAMPLES)
     points, times = np.tile(x, _SAMPLES)[:, None], np.repeat(t, _SAMPLES)
     found = {_TITLES[name]: sample(problem, field, points, times) for name, field in solutions.items() if field}
     columns = 2 * len(found) - 1

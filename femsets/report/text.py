@@ -122,7 +122,7 @@ def describe_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
     """What the estimated error is, or that there is none."""
     if summary["network"] is None:
         return ""
-    if problem.end:
+    if problem.transient:
         return "The network's error is not estimated from its residual in a time-dependent case, where errors build up."
     if _has_estimate(summary):
         return "'estimated' is the error over the spread as the network's own residual gives it, with no reference."
@@ -135,7 +135,7 @@ def describe_errors(summary: Mapping[str, Any]) -> str:
 
 
 def describe_extent(problem: Problem) -> str:
-    return _mesh_line(problem.mesh) + (f", from t = 0 to {problem.end:g}" if problem.end else "")
+    return _mesh_line(problem.mesh) + (f", from t = 0 to {problem.end:g}" if problem.transient else "")
 
 
 def _mesh_line(mesh: Mesh) -> str:

@@ -32,7 +32,7 @@ def write_vtu(
     linear = mesh.dim > 1 and len(mesh.cells) > MOST_QUADRATIC and mesh.midpoints is None
     connectivity = mesh.cells if linear else quadratic_nodes(mesh.cells, len(mesh.points))[0]
     nodes = _nodes(mesh, connectivity)
-    times = np.full(len(nodes), problem.end if time is None else time) if problem.end else None
+    times = np.full(len(nodes), problem.end if time is None else time) if problem.transient else None
     point_data = {
         f"{solver}_{name}": np.ascontiguousarray(values)
         for solver, field in solutions.items()

@@ -24,7 +24,7 @@ def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, Facts]:
     problem = case.problem
     accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
     reference = solve_fem(problem, accuracy=accuracy, filled_by=network if problem.incomplete else None)
-    facts = pick(reference, "dofs", "degree", "seconds", "estimated_error", *["time_error"] * bool(problem.end))
+    facts = pick(reference, "dofs", "degree", "seconds", "estimated_error", *["time_error"] * problem.transient)
     return reference.field, facts
 
 

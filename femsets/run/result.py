@@ -132,7 +132,7 @@ class Result:
             write_page(stage / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
-            if problem.end:
+            if problem.transient:
                 write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
                 if problem.mesh.dim == 1:
                     draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)

@@ -54,7 +54,7 @@ def scored(
     """
     case = case if network is None else case.at(network.problem.parameters)
     problem = case.problem
-    estimating = explained and network is not None and not problem.end
+    estimating = explained and network is not None and not problem.transient
     if progress and estimating:
         print("Estimating the network's error from its residual", file=sys.stderr)
     checks = [_check(case, network, fem, fem_facts, estimating)]

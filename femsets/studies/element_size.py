@@ -54,7 +54,7 @@ def _methods(plan: Plan, path: Path) -> Methods:
         coarser = _coarser(base, path, factor)
         cells = len(plan.load(path, [coarser]).mesh.cells)
         # Slabs of time grow with the cells' edges.
-        growth = (len(base.mesh.cells) / cells) ** (1 + bool(base.problem.end) / base.mesh.dim)
+        growth = (len(base.mesh.cells) / cells) ** (1 + int(base.problem.transient) / base.mesh.dim)
         if (size := round(base.network.set_size * growth)) <= _LARGEST_SET:
             settings = [coarser, "network.model=setpinn", f"network.set_size={max(size, 1)}"]
             methods.setdefault(f"{cells} cells, sets of {max(size, 1)}", settings)

@@ -44,7 +44,7 @@ class Energy:
     def quadrature(self) -> Sample:
         """A Gauss rule on every element, of degree 10 where that is affordable."""
         problem, slabs = self.field.problem, self.field.units.slabs
-        nodes, shares = np.polynomial.legendre.leggauss(_INSTANTS if problem.end else 1)
+        nodes, shares = np.polynomial.legendre.leggauss(_INSTANTS if problem.transient else 1)
         moments = (np.arange(slabs)[:, None] + (nodes + 1) / 2).ravel() / slabs
         for degree in (10, 6, 4):
             points = cell_quadrature(problem.mesh, degree)
@@ -68,7 +68,9 @@ class Energy:
         for number, formulas in enumerate(self._formulas):
             part = sample[np.flatnonzero(problem.material_of[sample.sites.cells] == number)]
             if len(part.sites):
-                extras = part.moments[:, None] * problem.end if problem.end else np.zeros((len(part.sites), 0))
+                extras = (
+                    part.moments[:, None] * problem.duration if problem.transient else np.zeros((len(part.sites), 0))
+                )
                 (residuals,) = values_of([Points.at(field, formulas, part.sites, None, extras, None)])
                 total = total + residuals.square().sum(0) @ field.tensor(part.weights)
         return total

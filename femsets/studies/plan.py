@@ -46,6 +46,6 @@ class Plan:
         for name, traits in MODELS.items():
             if traits.needs_time and f"network.model={name}" in overrides:
                 case = self.load(path, [*overrides, "network.model=pinn"])
-                if not case.problem.end:
+                if not case.problem.transient:
                     return case, f"{traits.title} attends along time, and this case is steady."
         return self.load(path, overrides), ""

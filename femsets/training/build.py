@@ -39,19 +39,19 @@ def prepare(
     field = untrained(scales.coefficients, network, rng, device)
 
     terms, weak, finer = strong_terms(problem), None, None
-    slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.end else 1)
+    slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.transient else 1)
     if training.loss == "paper":
         loss_weight = paper_loss_weight(problem, field.units.slabs)
     else:
         loss_weight = hybrid_loss_weight(scales, resolution)
         terms += seam_terms(problem) if network.traits.uses_sets else []
         # A test function's integral term would need a double integral, and in 1D the strong rows suffice.
-        if not problem.has_integrals and (not problem.end or _has_soft_modes(scales, resolution)):
+        if not problem.has_integrals and (not problem.transient or _has_soft_modes(scales, resolution)):
             budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
             if problem.ranges:
                 fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=7)
             weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
-            finer = None if problem.end else WeakForm.of(field, fine, load, scales)
+            finer = None if problem.transient else WeakForm.of(field, fine, load, scales)
 
     rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
     points = training.points or round(rows / len(problem.unknowns))

@@ -150,19 +150,19 @@ def _degree(problem: Problem) -> int:
     A mesh so fine resolves both solutions, so their difference is nearly a polynomial of low degree in each cell.
     """
     mesh = problem.mesh
-    each = MOST_POINTS / len(mesh.cells) / (INSTANTS[0] if problem.end else 1)
+    each = MOST_POINTS / len(mesh.cells) / (INSTANTS[0] if problem.transient else 1)
     degrees = range(QUADRATURE_DEGREE[mesh.dim], 1, -1)
     return next((degree for degree in degrees if len(simplex_rule(mesh.dim, degree)[1]) <= each), 0)
 
 
 def _time_rule(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Times and weights that sum to 1. Gauss points crowd towards t = 0, where a solution often changes fastest."""
-    if problem.end is None:
+    if not problem.transient:
         return np.zeros(1), np.ones(1)
     mesh = problem.mesh
     points = len(mesh.cells) * len(simplex_rule(mesh.dim, _degree(problem))[1])
     nodes, weights = np.polynomial.legendre.leggauss(int(np.clip(SPACE_TIME_POINTS // points, *INSTANTS)))
-    return problem.end * (nodes + 1) / 2, weights / 2
+    return problem.duration * (nodes + 1) / 2, weights / 2
 
 
 def _quadratures(problem: Problem) -> Iterator[tuple[Quadrature, np.ndarray | None]]:
@@ -178,7 +178,7 @@ def _quadratures(problem: Problem) -> Iterator[tuple[Quadrature, np.ndarray | No
         count = len(rule.weights)
         sites, weights = rule.sites[np.repeat(np.arange(count), len(times))], np.outer(rule.weights, shares).ravel()
         rule = replace(rule, sites=sites, weights=weights, per_entity=rule.per_entity * len(times))
-        yield rule, np.tile(times, count) if problem.end else None
+        yield rule, np.tile(times, count) if problem.transient else None
 
 
 def _columns(

@@ -25,7 +25,7 @@ class Estimate:
 
 def estimate(problem: Problem, field: Field) -> Estimate | None:
     """None for a problem in time, and where the error's equations are too large or have no finite solution."""
-    if problem.end:
+    if problem.transient:
         return None
     try:
         comparison = compare(problem, *corrected(problem, field))

@@ -75,11 +75,11 @@ def _inflow(problem: Problem, field: Field, k: int, facets: np.ndarray, time: fl
         count = len(cells[rows])
         rule = cell_points(mesh, np.repeat(cells[rows], len(shares)), np.tile(reference, (count, 1)))
         terms = _by_material(problem, field, lambda m: (m.equations[k].source, *m.equations[k].flux), rule.sites)
-        if time is not None and problem.end:
+        if time is not None and problem.transient:
             factors = _by_material(
                 problem, field, lambda m: (m.equations[k].rate, m.equations[k].acceleration), rule.sites
             )
-            terms[:, 0] -= (factors.T * time_derivatives(field, rule.sites, time, problem.end)[..., k]).sum(axis=0)
+            terms[:, 0] -= (factors.T * time_derivatives(field, rule.sites, time, problem.duration)[..., k]).sum(axis=0)
         height, slope = _hat(mesh, hat, rule.sites)
         total += (rule.weights * np.tile(shares, count)) @ ((terms[:, 1:] * slope).sum(axis=1) - terms[:, 0] * height)
     return float(total)

@@ -16,7 +16,7 @@ def sample(
     A point outside the mesh, or at a time outside [0, end], gets NaN.
     """
     sites = problem.mesh.locate(np.asarray(points, dtype=float))
-    end = problem.end or 0.0
+    end = problem.duration
     asked = np.broadcast_to(np.asarray(end if time is None else time, dtype=float), len(sites))
     # As with a sliver outside the boundary, a time that was rounded on its way here counts as inside.
     inside = np.flatnonzero((sites.cells >= 0) & ((np.abs(asked - end / 2) <= end / 2 + 1e-6 * end) | (not end)))

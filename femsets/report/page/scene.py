@@ -40,7 +40,7 @@ def scene(
     centre = (drawn.points.min(axis=0) + drawn.points.max(axis=0)) / 2
     elements, owners = np.unique(np.r_[drawn.owners, mesh.facet_cells[drawn.facets, 0]], return_inverse=True)
     frames = next(count for count, most in _FRAMES if count * len(drawn.points) <= most)
-    times = np.linspace(0, problem.end, frames) if problem.end else None
+    times = np.linspace(0, problem.duration, frames) if problem.transient else None
 
     def placed(points: Any) -> np.ndarray:
         return np.asarray((np.reshape(points, (-1, mesh.dim)) - centre) / mesh.extent)

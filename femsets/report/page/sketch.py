@@ -44,7 +44,7 @@ class Sketch:
 def sketch(problem: Problem) -> Sketch:
     """The finest sketch that keeps the page small."""
     mesh = problem.mesh
-    share = _IN_TIME if problem.end and mesh.dim > 1 else 1
+    share = _IN_TIME if problem.transient and mesh.dim > 1 else 1
     facets = np.unique(np.concatenate([mesh.exterior, *mesh.boundaries.values()]))
     if len(mesh.cells) > _MOST[mesh.dim] // share:
         return _thinned(problem, facets, _MOST[mesh.dim] // share)

@@ -76,7 +76,7 @@ def _probes(case: Case, values: Mapping[str, Mapping[str, float | None]]) -> Row
     rows: Rows = [("name", "what", "expected", "FEM", "network", "FEM off by", "network off by")]
     for name, found in values.items():
         time = (case.probes.get(name) or case.integrals[name]).time
-        when = f", t = {case.problem.end if time is None else time:g}" if case.problem.end else ""
+        when = f", t = {case.problem.end if time is None else time:g}" if case.problem.transient else ""
         expected, fem, network = (found.get(key) for key in ("expected", "fem", "network"))
         figures = ("-" if value is None else f"{value:.6g}" for value in (expected, fem, network))
         gaps = _gap(fem, expected), _gap(network, fem, " from FEM") if expected is None else _gap(network, expected)

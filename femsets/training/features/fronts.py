@@ -29,7 +29,7 @@ def find_fronts(coefficients: Coefficients, centre: np.ndarray, half: float, lim
             fits = np.abs(values(distance, (points.sites.points - centre) / half)).max() < slack
             clear = values(distance, (mesh.centroids - centre) / half).min() > -slack
             if fits and clear and diffusion[cells].all() and rate[cells].all():
-                depth = 2 * np.sqrt(np.mean(diffusion[cells] / rate[cells]) * (problem.end or 0))
+                depth = 2 * np.sqrt(np.mean(diffusion[cells] / rate[cells]) * problem.duration)
                 found.append((points.weights.sum(), distance * half / depth))
     return [distance for _, distance in sorted(found, key=lambda entry: -entry[0])[:limit]]
 

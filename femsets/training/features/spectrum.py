@@ -31,7 +31,7 @@ def measured_waves(problem: Problem, most: int) -> np.ndarray:
             break
         found.append(wave)
         columns = [(places, _without(wave, places, values)) for places, values in columns]
-    return np.reshape(found, (-1, problem.mesh.dim + bool(problem.end)))
+    return np.reshape(found, (-1, problem.mesh.dim + int(problem.transient)))
 
 
 def _strongest(places: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarray]:

@@ -75,8 +75,8 @@ def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
 def _units(coefficients: Coefficients) -> Units:
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     centre, half, slabs = ((mesh.points.min(0) + mesh.points.max(0)) / 2).tolist(), [coefficients.length] * mesh.dim, 1
-    if problem.end:
-        centre, half = [*centre, problem.end / 2], [*half, problem.end / 2]
+    if problem.transient:
+        centre, half = [*centre, problem.duration / 2], [*half, problem.duration / 2]
         slabs = round(len(mesh.cells) ** (1 / mesh.dim))
     return Units(centre, half, coefficients.level.tolist(), coefficients.spread.tolist(), slabs)
 

@@ -16,7 +16,7 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
     """One per axis, and one for time where there is time, in physical units. Zero where nothing suggests a wave."""
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     rng = np.random.default_rng(0)
-    axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.end else "")]
+    axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.transient else "")]
 
     def some(entities: np.ndarray) -> np.ndarray:
         return rng.choice(entities, 500)
@@ -31,7 +31,7 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
 
     found, flat = np.zeros(len(axes)), np.zeros((len(problem.unknowns), mesh.dim))
     for points, terms in data:
-        times = rng.random(len(points.sites)) * (problem.end or 0)
+        times = rng.random(len(points.sites)) * problem.duration
         for there, term in product(extremes(problem), terms):
             state = there.state(points.sites.points, coefficients.level, flat, times, points.normals)
             found = np.maximum(found, [_oscillation(term, axis, state) for axis in axes])
@@ -58,7 +58,7 @@ def _own_waves(coefficients: Coefficients, index: int, spatial: float) -> np.nda
     dim, equations = problem.mesh.dim, [material.equations[index] for material in problem.materials]
     _, advection, diffusion = (size.mean() for size in coefficients.by_order(index, index))
     growth = coefficients.per_cell([sympy.diff(e.source, symbol(problem.unknowns[index])) for e in equations], True)
-    if not problem.end:
+    if not problem.transient:
         return np.full(dim, np.sqrt(max(growth.mean(), 0) / diffusion / dim) if diffusion else 0)
     rate = coefficients.per_cell([e.rate for e in equations]).mean()
     acceleration = coefficients.per_cell([e.acceleration for e in equations]).mean()

@@ -82,11 +82,11 @@ class NetworkField:
         """The network's input at the sites. `extras (n, k)` holds the time, if any, and the ranged parameters."""
         problem, companions = self.problem, self.shape.set_size - 1
         offsets = space_offsets(problem.mesh, sites, companions, rng)
-        if problem.end:
-            later = time_offsets(extras[:, 0], problem.end, self.units.slabs, companions, rng)
+        if problem.transient:
+            later = time_offsets(extras[:, 0], problem.duration, self.units.slabs, companions, rng)
             offsets = np.concatenate([offsets, later[..., None]], axis=2)
         half = np.array(self.units.half)
-        timed = int(bool(problem.end))
+        timed = int(problem.transient)
         coordinates = (np.hstack([sites.points, extras[:, :timed]]) - self.units.centre) / half
         inputs = np.hstack([coordinates, 2 * fractions_of(problem.ranges, extras[:, timed:]) - 1])
         offsets = (offsets / half[: offsets.shape[2]]).transpose(0, 2, 1)
@@ -95,9 +95,9 @@ class NetworkField:
     def known(self, points: np.ndarray, extras: np.ndarray, normals: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """The values `(n,)` of the symbols that do not come from the network."""
         problem = self.problem
-        known = problem.state(points, time=extras[:, 0] if problem.end else None, normals=normals)
+        known = problem.state(points, time=extras[:, 0] if problem.transient else None, normals=normals)
         known |= self.inferred.values() if self.inferred else {}
-        return known | dict(zip(problem.ranges, extras[:, bool(problem.end) :].T, strict=True))
+        return known | dict(zip(problem.ranges, extras[:, int(problem.transient) :].T, strict=True))
 
     def state(self, jets: Tensor, formulas: Formulas) -> dict[str, Tensor]:
         """The unknowns and derivatives `(n,)` that the formulas use, by symbol, from the network's output."""
@@ -117,9 +117,9 @@ class NetworkField:
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         formulas = self._values_and_gradients
         extras = np.zeros((len(sites), self.shape.inputs - self.shape.dim))
-        if self.problem.end:
+        if self.problem.transient:
             extras[:, 0] = time
-        extras[:, bool(self.problem.end) :] = [self.problem.parameters[name] for name in self.problem.ranges]
+        extras[:, int(self.problem.transient) :] = [self.problem.parameters[name] for name in self.problem.ranges]
         found: np.ndarray = np.empty((len(sites), len(formulas.expressions)))
         with torch.no_grad():
             for start in range(0, len(sites), CHUNK):
@@ -129,7 +129,7 @@ class NetworkField:
                 found[span] = torch.stack([state[str(name)] for name in formulas.expressions], 1).cpu().numpy()
         found = found.reshape(len(sites), len(self.problem.unknowns), 1 + self.shape.dim)
         if self.units.mean:
-            moments = 2 * extras[:, 0] / self.problem.end - 1 if self.problem.end else 0.0
+            moments = 2 * extras[:, 0] / self.problem.duration - 1 if self.problem.transient else 0.0
             found[..., 0] -= chebyshev.chebval(moments, self.units.mean).T
         return found[..., 0], found[..., 1:]
 
@@ -139,8 +139,8 @@ class NetworkField:
             return self
         problem, raw = self.problem, replace(self, units=replace(self.units, mean=None))
         points = cell_quadrature(problem.mesh, 4 if len(problem.mesh.cells) < 2_000 else 2)
-        moments = chebyshev.chebpts1(24 if problem.end else 1)
-        times = (moments + 1) / 2 * (problem.end or 0)
+        moments = chebyshev.chebpts1(24 if problem.transient else 1)
+        times = (moments + 1) / 2 * problem.duration
         means = np.array([points.weights @ raw(points.sites, np.full(len(points.sites), t))[0] for t in times])
         means *= np.isin(problem.unknowns, list(unknowns)) / points.weights.sum()
         return replace(self, units=replace(self.units, mean=chebyshev.chebfit(moments, means, len(times) - 1).tolist()))

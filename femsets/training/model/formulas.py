@@ -24,7 +24,7 @@ def depends_on_position_alone(term: Expr) -> bool:
 
 def volume_term(problem: Problem, unknown: str, equation: Equation) -> Expr:
     """acceleration·u_tt + rate·u_t − source: all of the residual but the flux's divergence."""
-    if not problem.end:
+    if not problem.transient:
         return -equation.source
     return equation.acceleration * second(unknown, "tt") + equation.rate * symbol(f"{unknown}_t") - equation.source
 

@@ -20,7 +20,7 @@ def draw_ranged(problem: Problem, count: int, rng: Generator) -> np.ndarray:
 
 def draw_slices(problem: Problem, count: int, rng: Generator) -> np.ndarray:
     """`(count, extras)` spread over time and the ranges. A problem with neither has one slice."""
-    if not problem.end and not problem.ranges:
+    if not problem.transient and not problem.ranges:
         return np.zeros((1, 0))
-    times = draw_fractions(1 if problem.end else 0, count, rng) * (problem.end or 0)
+    times = draw_fractions(int(problem.transient), count, rng) * problem.duration
     return np.hstack([times, draw_ranged(problem, count, rng)])

@@ -56,7 +56,7 @@ def _norm(scales: Scales, functions: int) -> np.ndarray:
     for modes in scales.modes:
         first = modes.members[0]
         squared = 1 / (modes.values * scales.energies[first])
-        if not problem.end and problem.unknowns[first] not in problem.multipliers:
+        if not problem.transient and problem.unknowns[first] not in problem.multipliers:
             squared += _MEAN_SQUARE / (modes.values**2 * spread[first] ** 2 * problem.mesh.measure)
         block = np.zeros((len(modes.values), functions))
         block[:, modes.rows] = (modes.vectors * np.sqrt(squared)).T

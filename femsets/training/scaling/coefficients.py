@@ -37,7 +37,7 @@ class Coefficients:
             for sign in (1, -1) if varies else (1,):
                 values = self.level + sign * shift * self.spread
                 gradients = sign * slope * self.spread[:, None] / self.length
-                state = problem.state(points, values, gradients, rng.random() * (problem.end or 0), normals)
+                state = problem.state(points, values, gradients, rng.random() * problem.duration, normals)
                 with np.errstate(all="ignore"):
                     found = evaluate([term], state)[0]
                 defined = np.isfinite(found)

@@ -23,10 +23,10 @@ class Resolution:
     def of(cls, problem: Problem) -> "Resolution":
         mesh = problem.mesh
         modes = 16 if mesh.dim == 1 else round(64 / len(problem.unknowns) ** 0.5)
-        if problem.end:
+        if problem.transient:
             modes = 6 if mesh.dim == 1 else 16
         spacing = mesh.sizes * max(len(mesh.points) / modes, 1) ** (1 / mesh.dim)
-        return cls(modes, spacing, problem.end and FRACTION * problem.end / 4)
+        return cls(modes, spacing, FRACTION * problem.duration / 4 if problem.transient else None)
 
     @property
     def lengths(self) -> np.ndarray:

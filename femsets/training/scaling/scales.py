@@ -37,7 +37,7 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
 
     # In a linear, steady problem K depends neither on the state nor on a duration.
-    constant = energy_operators(coefficients, space, resolution) if problem.linear and not problem.end else None
+    constant = energy_operators(coefficients, space, resolution) if problem.linear and not problem.transient else None
     for _ in range(1 if problem.linear and len(problem.unknown_groups) == 1 else 4):
         operators = constant or energy_operators(coefficients, space, replace(resolution, time_scale=problem.end))
         groups, loads = [operator.modes(min(resolution.modes, 16)) for operator in operators], []
@@ -50,7 +50,7 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
             loads.append(-load - np.array(residuals))
         coefficients, energies = _estimate(coefficients, space, groups, loads, base, known)
         # Where nothing holds the level, moving the constant state to it is a step of Newton's method.
-        base = np.where(held | bool(problem.end), base, coefficients.level)
+        base = np.where(held | problem.transient, base, coefficients.level)
     operators = constant or energy_operators(coefficients, space, resolution)
     return Scales(coefficients, [operator.modes(resolution.modes) for operator in operators], energies)
 
@@ -85,7 +85,7 @@ def _estimate(
         fields = np.array([(space.bases[k] @ response[space.span(k)])[mesh.cells].mean(1) for k in members])
         level[members] += fields @ shares
         # In time the mean moves too, so it counts toward the spread.
-        varying = fields if problem.end else fields - (fields @ shares)[:, None]
+        varying = fields if problem.transient else fields - (fields @ shares)[:, None]
         variance = (np.square(varying) @ shares).sum()
         if not len(modes.values):
             # Every vertex is held, so all the variation is inside the cells.
@@ -107,7 +107,7 @@ def _largest(modes: Modes, loads: np.ndarray) -> np.ndarray:
 
 
 def _times(problem: Problem) -> np.ndarray:
-    return problem.end * np.array([0.03, 0.23, 0.41, 0.67, 0.97]) if problem.end else np.zeros(1)
+    return problem.duration * np.array([0.03, 0.23, 0.41, 0.67, 0.97]) if problem.transient else np.zeros(1)
 
 
 def _known_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

@@ -68,11 +68,11 @@ class Collocation:
     def block(self, term: Term, samples: list[Sample], rng: Generator) -> PointBlock:
         """The term's rows at these points, as seen from each of its sides."""
         field, first = self.field, samples[0]
-        end = field.problem.end
         if term.place != "initial":
             power, moments = self._grading, first.moments
             first = replace(first, moments=moments**power, weights=first.weights * power * moments ** (power - 1))
-        extras = first.moments[:, None] * end * (term.place != "initial") if end else np.zeros((len(first.sites), 0))
+        times = first.moments[:, None] * field.problem.duration * (term.place != "initial")
+        extras = times if field.problem.transient else np.zeros((len(first.sites), 0))
         extras = np.hstack([extras, draw_ranged(field.problem, len(extras), rng)])
         sides = [
             Points.at(field, formulas, sample.sites, sample.normals, extras, rng)

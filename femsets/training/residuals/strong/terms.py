@@ -59,7 +59,7 @@ def strong_terms(problem: Problem) -> list[Term]:
     for segment in segments(problem) + periodic_segments(problem):
         if residuals := _on_segment(problem, segment):
             terms.append(Term.of(problem, "boundary", segment.facets, residuals, segment.partners))
-    if problem.end and (residuals := _initial(problem)):
+    if problem.transient and (residuals := _initial(problem)):
         terms.append(Term.of(problem, "initial", np.arange(len(problem.mesh.cells)), residuals))
     return terms
 
