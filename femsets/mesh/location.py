@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femsets.errors import InputError
 from femsets.mesh.simplex import EDGES, ENTITIES, chunks, cofactors, to_barycentric
 from femsets.mesh.sites import Sites
-
-if TYPE_CHECKING:
-    from femsets.mesh.mesh import Mesh
+from femsets.mesh.triangulation import Triangulation
 
 SLIVER = 0.01
 """How far outside a cell, in barycentric coordinates, a point still counts as inside."""
@@ -31,7 +28,7 @@ class Locator:
     leaves: np.ndarray
 
     @staticmethod
-    def around(mesh: Mesh) -> Locator:
+    def around(mesh: Triangulation) -> Locator:
         count, dim = len(mesh.cells), mesh.dim
         depth = (count - 1).bit_length()
         boxes = np.full((2 * dim, 2**depth), np.nan)
@@ -49,7 +46,7 @@ class Locator:
             levels.insert(0, np.fmin(levels[0][:, ::2], levels[0][:, 1::2]))
         return Locator(levels, leaves)
 
-    def locate(self, mesh: Mesh, points: np.ndarray) -> Sites:
+    def locate(self, mesh: Triangulation, points: np.ndarray) -> Sites:
         """Each point goes to the cell that it is deepest in, and to the lowest-numbered of equals."""
         points = np.asarray(points, dtype=float)
         if points.ndim != 2 or points.shape[1] != mesh.dim:
@@ -80,7 +77,7 @@ class Locator:
         return asked, self.leaves[nodes]
 
 
-def _boxes(mesh: Mesh, rows: slice) -> np.ndarray:
+def _boxes(mesh: Triangulation, rows: slice) -> np.ndarray:
     """(n, 2 d) boxes around cells and their slivers. A curved cell lies in the hull of its Bézier control points."""
     hull = mesh.points[mesh.cells[rows]]
     if mesh.bulges is not None:
@@ -91,7 +88,7 @@ def _boxes(mesh: Mesh, rows: slice) -> np.ndarray:
     return np.hstack([low - margin, -high - margin])
 
 
-def _invert(mesh: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _invert(mesh: Triangulation, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Reference coordinates (n, d) of each point in its cell; NaN where Newton's method finds none near the cell."""
     reference = np.full(points.shape, 1 / (mesh.dim + 1))
     active = np.arange(len(cells))

@@ -1,7 +1,7 @@
 """The domain: simplices, straight or curved, with named groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import factorial
 from typing import Any
@@ -12,16 +12,17 @@ from femsets.mesh import simplex
 from femsets.mesh.location import Locator
 from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import cell_quadrature, facet_quadrature
-from femsets.mesh.refinement import refine
-from femsets.mesh.simplex import EDGES, ENTITIES, SIDES, chunks
+from femsets.mesh.refinement import child_cells, child_facets, split_cells
+from femsets.mesh.simplex import ENTITIES, chunks
 from femsets.mesh.sites import Sites
+from femsets.mesh.triangulation import Triangulation
 from femsets.notebook import as_html
 
 CELL_NAMES = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Mesh:
+class Mesh(Triangulation):
     """A conforming mesh of segments, triangles or tetrahedra.
 
     points: (nv, d) vertices, all of them used.
@@ -34,9 +35,6 @@ class Mesh:
     notes: sentences that say what reading the file changed or left out.
     """
 
-    points: np.ndarray
-    cells: np.ndarray
-    midpoints: np.ndarray | None = None
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
     boundaries: Mapping[str, np.ndarray] = field(default_factory=dict)
     region_aliases: Mapping[str, str] = field(default_factory=dict)
@@ -44,50 +42,6 @@ class Mesh:
     parents: np.ndarray | None = None
     original: OriginalCells | None = None
     notes: tuple[str, ...] = ()
-
-    @cached_property
-    def dim(self) -> int:
-        return int(self.points.shape[1])
-
-    @cached_property
-    def cell_facets(self) -> np.ndarray:
-        """(nc, d + 1) the facet on each side of each cell. Side k is opposite vertex k."""
-        return simplex.distinct(self.cells[:, SIDES[self.dim]].reshape(-1, self.dim))[1].reshape(self.cells.shape)
-
-    @cached_property
-    def facets(self) -> np.ndarray:
-        """(nf, d) vertex ids, ascending in each row, with the rows in lexicographic order."""
-        return np.sort(self.cells[self.facet_cells[:, :1], SIDES[self.dim][self.facet_sides[:, 0]]], axis=1)
-
-    @cached_property
-    def facet_cells(self) -> np.ndarray:
-        """(nf, 2) the cells that meet at each facet; column 1 is -1 on the exterior."""
-        return self._facet_slots // (self.dim + 1)
-
-    @cached_property
-    def facet_sides(self) -> np.ndarray:
-        """(nf, 2) which side of those cells the facet is; -1 where there is no cell."""
-        return np.where(self._facet_slots < 0, -1, self._facet_slots % (self.dim + 1))
-
-    @cached_property
-    def exterior(self) -> np.ndarray:
-        """Ids of the facets that have one cell."""
-        return np.flatnonzero(self.facet_cells[:, 1] < 0)
-
-    @cached_property
-    def curved(self) -> np.ndarray:
-        """(nc,) whether each cell has a mid-edge node away from the middle of its edge."""
-        if self.bulges is None:
-            return np.zeros(len(self.cells), dtype=bool)
-        return np.asarray(self.bulges.any(axis=(1, 2)))
-
-    @cached_property
-    def bulges(self) -> np.ndarray | None:
-        """(nc, n_edges, d) each mid-edge node less the middle of its edge, or None with no mid-edge nodes."""
-        if self.midpoints is None:
-            return None
-        a, b = np.array(EDGES[self.dim]).T
-        return self.midpoints - (self.points[self.cells[:, a]] + self.points[self.cells[:, b]]) / 2
 
     @cached_property
     def measures(self) -> np.ndarray:
@@ -103,12 +57,6 @@ class Mesh:
     def facet_measures(self) -> np.ndarray:
         """(nf,) length or area of each facet; 1 in one dimension."""
         return self._measure_facets(np.arange(len(self.facets)))
-
-    @cached_property
-    def centroids(self) -> np.ndarray:
-        """(nc, d) the image of the reference centroid, which lies inside a curved cell too."""
-        count = len(self.cells)
-        return self.map(np.arange(count), np.full((count, self.dim), 1 / (self.dim + 1)))
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -128,45 +76,28 @@ class Mesh:
         """The order (n,) that brings neighbours among cells (n,) together, however the file numbered them."""
         return np.argsort(self._ranks[cells], kind="stable")
 
-    def map(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        """Physical points (n, d) of reference points (n, d) in cells (n,): x = Σ λ_v x_v + Σ 4 λ_a λ_b bulge_ab."""
-        points = np.empty((len(cells), self.dim))
-        for rows in chunks(len(cells)):
-            ids, local = cells[rows], reference[rows]
-            points[rows] = np.einsum("nv,nvi->ni", simplex.to_barycentric(local), self.points[self.cells[ids]])
-            if self.bulges is not None:
-                bent = self.curved[ids]
-                points[rows][bent] += np.einsum("ne,nei->ni", simplex.bubbles(local[bent]), self.bulges[ids[bent]])
-        return points
-
-    def jacobian(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        """(n, d, d) derivatives of the map: [i, j] = ∂x_i / ∂reference_j."""
-        jacobians = self._spans[cells]
-        if self.bulges is not None:
-            bent = np.flatnonzero(self.curved[cells])
-            for part in chunks(len(bent)):
-                rows = bent[part]
-                jacobians[rows] += self.bulges[cells[rows]].swapaxes(1, 2) @ simplex.bubble_gradients(reference[rows])
-        return jacobians
-
-    def inverse_jacobians(self, sites: Sites) -> np.ndarray:
-        """[j, i, n] = ∂reference_j / ∂x_i at n sites."""
-        jacobians = self.jacobian(sites.cells, sites.reference)
-        adjugates = np.ascontiguousarray(simplex.cofactors(jacobians).T)
-        return adjugates / np.einsum("in,ni->n", adjugates[0], jacobians[:, :, 0])
-
-    def sites(self, cells: np.ndarray, reference: np.ndarray) -> Sites:
-        """The sites at reference points (n, d) of cells (n,)."""
-        cells, reference = np.asarray(cells, dtype=np.int64), np.asarray(reference, dtype=float)
-        return Sites(cells, reference, self.map(cells, reference))
-
     def locate(self, points: np.ndarray) -> Sites:
         """The sites of points (n, d). The cell is -1 for a point more than 1% of a cell outside the mesh."""
         return self._locator.locate(self, points)
 
     def refined(self) -> "Mesh":
         """Every cell split in 2^d, with curvature and groups kept. Child k of cell c is cell c * 2^d + k."""
-        return refine(self)
+        points, cells, midpoints = split_cells(self)
+        regions = {name: child_cells(ids, self.dim) for name, ids in self.regions.items()}
+        boundaries: dict[str, np.ndarray] = {}
+        parents = None if self.parents is None else np.repeat(self.parents, 2**self.dim)
+        fine = replace(
+            self,
+            points=points,
+            cells=cells,
+            midpoints=midpoints,
+            regions=regions,
+            boundaries=boundaries,
+            parents=parents,
+        )
+        # Filled in place, so that the facet numbering that this takes stays cached on the mesh returned.
+        boundaries.update({name: child_facets(self, fine, facets) for name, facets in self.boundaries.items()})
+        return fine
 
     def describe(self) -> dict[str, Any]:
         """Dimension, cell count, and the measures of the whole and of each group, as plain values for JSON."""
@@ -207,22 +138,6 @@ class Mesh:
             rule = facet_quadrature(self, facets[rows[part]], 6)
             measures[rows[part]] = rule.weights.reshape(-1, rule.per_entity).sum(axis=1)
         return measures
-
-    @cached_property
-    def _spans(self) -> np.ndarray:
-        """(nc, d, d) the Jacobians of the straight cells."""
-        corners = self.points[self.cells].astype(float, copy=False)
-        return np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
-
-    @cached_property
-    def _facet_slots(self) -> np.ndarray:
-        """(nf, 2) cell * (d + 1) + side for both cells of each facet, or -1."""
-        facets = self.cell_facets.ravel()
-        slots = np.arange(len(facets))
-        first, last = np.full(facets.max() + 1, len(facets)), np.full(facets.max() + 1, -1)
-        np.minimum.at(first, facets, slots)
-        np.maximum.at(last, facets, slots)
-        return np.column_stack([first, np.where(last > first, last, -1)])
 
     @cached_property
     def _ranks(self) -> np.ndarray:

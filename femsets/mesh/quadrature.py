@@ -1,19 +1,14 @@
 """Weighted points in cells and on facets, through the isoparametric map."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from math import factorial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femsets.mesh.rules import simplex_rule
 from femsets.mesh.simplex import barycentric_gradients, chunks, cofactors, determinants, to_barycentric
 from femsets.mesh.sites import Sites
-
-if TYPE_CHECKING:
-    from femsets.mesh.mesh import Mesh
+from femsets.mesh.triangulation import Triangulation
 
 
 @dataclass(frozen=True)
@@ -29,14 +24,14 @@ class Quadrature:
     per_entity: int
 
 
-def cell_points(mesh: Mesh, cells: np.ndarray, reference: np.ndarray) -> Quadrature:
+def cell_points(mesh: Triangulation, cells: np.ndarray, reference: np.ndarray) -> Quadrature:
     """One point per entry, weighted by |det J| / d!: the cell's measure as seen from that point."""
     sites = mesh.sites(cells, reference)
     stretch = [determinants(mesh.jacobian(sites.cells[rows], sites.reference[rows])) for rows in chunks(len(sites))]
     return Quadrature(sites, np.abs(np.concatenate(stretch)) / factorial(mesh.dim), None, 1)
 
 
-def facet_points(mesh: Mesh, facets: np.ndarray, barycentric: np.ndarray, side: int = 0) -> Quadrature:
+def facet_points(mesh: Triangulation, facets: np.ndarray, barycentric: np.ndarray, side: int = 0) -> Quadrature:
     """One point per entry, given by weights (n, d) on `mesh.facets[f]`, in the cell `mesh.facet_cells[f, side]`.
 
     The weight is the facet's measure as seen from that point. By Nanson's formula, n dS = -cof(J) ∇λ / (d - 1)!,
@@ -54,14 +49,14 @@ def facet_points(mesh: Mesh, facets: np.ndarray, barycentric: np.ndarray, side: 
     return Quadrature(mesh.sites(cells, reference), length / factorial(mesh.dim - 1), area / length[:, None], 1)
 
 
-def cell_quadrature(mesh: Mesh, degree: int, cells: np.ndarray | None = None) -> Quadrature:
+def cell_quadrature(mesh: Triangulation, degree: int, cells: np.ndarray | None = None) -> Quadrature:
     """A rule with positive weights on `cells` (all by default), exact to `degree` on straight ones."""
     cells = np.arange(len(mesh.cells)) if cells is None else cells
     points, shares = simplex_rule(mesh.dim, degree)
     return _shared(cell_points(mesh, np.repeat(cells, len(shares)), np.tile(points, (len(cells), 1))), shares)
 
 
-def facet_quadrature(mesh: Mesh, facets: np.ndarray, degree: int, side: int = 0) -> Quadrature:
+def facet_quadrature(mesh: Triangulation, facets: np.ndarray, degree: int, side: int = 0) -> Quadrature:
     """A rule on `facets`, seen from a column of `mesh.facet_cells`. Both sides give the same points in order."""
     points, shares = simplex_rule(mesh.dim - 1, degree)
     barycentric = np.tile(to_barycentric(points), (len(facets), 1))

@@ -1,16 +1,9 @@
 """Uniform refinement."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from femsets.mesh.simplex import EDGES, SIDES, bubbles, quadratic_nodes, reference_nodes, to_barycentric
-
-if TYPE_CHECKING:
-    from femsets.mesh.mesh import Mesh
+from femsets.mesh.triangulation import Triangulation
 
 _CHILD_NODES = {
     1: [[0, 2], [2, 1]],
@@ -22,8 +15,11 @@ CHILDREN = {dim: reference_nodes(dim)[np.array(nodes)] for dim, nodes in _CHILD_
 """(2^d, d + 1, d) the vertices of each child in its parent's reference coordinates."""
 
 
-def refine(mesh: Mesh) -> Mesh:
-    """Split every cell at its mid-edge nodes. The children's maps are restrictions of the parent's."""
+def split_cells(mesh: Triangulation) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The points, cells and midpoints that splitting every cell at its mid-edge nodes gives.
+
+    The children's maps are restrictions of the parent's.
+    """
     dim, edges = mesh.dim, np.array(EDGES[mesh.dim])
     nodes, ends, first = quadratic_nodes(mesh.cells, len(mesh.points))
     middles = mesh.points[ends].mean(axis=1) if mesh.midpoints is None else mesh.midpoints.reshape(-1, dim)[first]
@@ -35,17 +31,18 @@ def refine(mesh: Mesh) -> Mesh:
         inherited = bubbles((a + b) / 2) - (bubbles(a) + bubbles(b)) / 2
         midpoints = (points[cells[:, edges[:, 0]]] + points[cells[:, edges[:, 1]]]) / 2
         midpoints += (inherited @ mesh.bulges).reshape(midpoints.shape)
-    regions = {name: (ids[:, None] * 2**dim + np.arange(2**dim)).ravel() for name, ids in mesh.regions.items()}
-    boundaries: dict[str, np.ndarray] = {}
-    parents = None if mesh.parents is None else np.repeat(mesh.parents, 2**dim)
-    fine = replace(
-        mesh, points=points, cells=cells, midpoints=midpoints, regions=regions, boundaries=boundaries, parents=parents
-    )
-    # Filled in place, so that the facet numbering that this takes stays cached on the mesh returned.
-    for name, facets in mesh.boundaries.items():
-        children, sides = _child_sides(dim)[mesh.facet_sides[facets, 0]].transpose(2, 0, 1)
-        boundaries[name] = np.sort(fine.cell_facets[mesh.facet_cells[facets, :1] * 2**dim + children, sides], axis=None)
-    return fine
+    return points, cells, midpoints
+
+
+def child_cells(cells: np.ndarray, dim: int) -> np.ndarray:
+    """The ids (n · 2^d,) that the children of cells (n,) have after `split_cells`."""
+    return (cells[:, None] * 2**dim + np.arange(2**dim)).ravel()
+
+
+def child_facets(coarse: Triangulation, fine: Triangulation, facets: np.ndarray) -> np.ndarray:
+    """The sorted ids of the facets of `fine` that tile these `facets` of `coarse`, which it was split from."""
+    children, sides = _child_sides(coarse.dim)[coarse.facet_sides[facets, 0]].transpose(2, 0, 1)
+    return np.sort(fine.cell_facets[coarse.facet_cells[facets, :1] * 2**coarse.dim + children, sides], axis=None)
 
 
 def _child_sides(dim: int) -> np.ndarray:
