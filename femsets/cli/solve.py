@@ -95,7 +95,8 @@ def _check_place(folder: Path, checkpoint: Path | None, resume: bool) -> None:
 def _save(result: "Result", folder: Path, checkpoint: Path | None) -> int:
     from femsets.run.folder import REPORT
 
-    interrupted = checkpoint and result.summary["network"]["stopped"] == "interrupted"
+    network = result.summary["network"]
+    interrupted = checkpoint and network and network["stopped"] == "interrupted"
     try:
         # As an exception, SIGTERM puts an earlier run back if it comes while the files move in.
         with handling(signal.default_int_handler, signal.SIGTERM):

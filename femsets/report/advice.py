@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, floor, isfinite, log, log10
-from typing import Any
 
 import numpy as np
 
 from femsets.case import Case, format_values
 from femsets.report.judgement import largest, percent
+from femsets.report.summary import (
+    Check,
+    NetworkFacts,
+    Summary,
+)
 from femsets.validation import Location
 
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
@@ -33,26 +37,26 @@ class Evidence:
     width: int
 
 
-def guiding_error(case: Case, summary: Mapping[str, Any]) -> tuple[str, float, bool]:
+def guiding_error(case: Case, summary: Summary) -> tuple[str, float, bool]:
     """The worst group of unknowns, its error, and whether that is estimated, as it is with no reference."""
     estimated = _worst(summary)["fem"] is None
     return *largest(case.problem, summary["errors"], "estimated" if estimated else "relative_to_spread"), estimated
 
 
-def advise(case: Case, summary: Mapping[str, Any], evidence: Evidence | None) -> list[str]:
+def advise(case: Case, summary: Summary, evidence: Evidence | None) -> list[str]:
     """Sentences for a run, of which a pass has none. `evidence` is None where there is no network."""
     if summary["verdict"] == "pass":
         return []
-    if evidence is None:
+    if evidence is None or (network := summary["network"]) is None:
         return ["To train a network and judge it against this solution, solve without --only fem."]
     group, error, estimated = guiding_error(case, summary)
     sentences = []
-    if summary["network"]["stopped"] == "interrupted":
+    if network["stopped"] == "interrupted":
         sentences.append("Training was interrupted. To go on, repeat the command with --resume.")
     if case.tolerance < error < np.inf:
         subject = f"{'estimated ' * estimated}error in {group}"
         sentences += _where(case, summary, subject, evidence)
-        sentences += _training(case, summary["network"], error / case.tolerance, evidence)
+        sentences += _training(case, network, error / case.tolerance, evidence)
         sentences += [*_mesh(case, evidence.location), *_settings(case)]
     elif summary["verdict"] == "fail":
         sentences.append(
@@ -63,11 +67,11 @@ def advise(case: Case, summary: Mapping[str, Any], evidence: Evidence | None) ->
     return [*sentences, *_reference(case, summary, error)]
 
 
-def _worst(summary: Mapping[str, Any]) -> Mapping[str, Any]:
+def _worst(summary: Summary) -> Check | Summary:
     return summary["checks"][summary["worst"]] if "checks" in summary else summary
 
 
-def _where(case: Case, summary: Mapping[str, Any], subject: str, evidence: Evidence) -> Iterator[str]:
+def _where(case: Case, summary: Summary, subject: str, evidence: Evidence) -> Iterator[str]:
     if location := evidence.location:
         # To a thousandth of the part's size, however far it is from the origin.
         digits = 3 - floor(log10(case.mesh.extent))
@@ -104,7 +108,7 @@ def _where(case: Case, summary: Mapping[str, Any], subject: str, evidence: Evide
             yield "It is neither mostly at the start of the time nor mostly at its end."
 
 
-def _training(case: Case, network: Mapping[str, Any], excess: float, evidence: Evidence) -> Iterator[str]:
+def _training(case: Case, network: NetworkFacts, excess: float, evidence: Evidence) -> Iterator[str]:
     """More time or a wider network, for an error that is `excess` times the tolerance."""
     stopped, steps = network["stopped"], network["steps"]
     wider = f"a wider network (--set network.width={ceil(1.5 * evidence.width)}, up from {evidence.width})"
@@ -161,7 +165,7 @@ def _settings(case: Case) -> Iterator[str]:
         yield f"The case changes {', '.join(changed)}. If you have not yet, try the defaults, which suit most problems."
 
 
-def _reference(case: Case, summary: Mapping[str, Any], error: float) -> Iterator[str]:
+def _reference(case: Case, summary: Summary, error: float) -> Iterator[str]:
     """How to get a reference that can decide, or that this one can be used in place of the network."""
     fem = _worst(summary)["fem"]
     if fem is None:

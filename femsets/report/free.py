@@ -1,13 +1,11 @@
 """Measurements and free parameters in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from femsets.case import Case, format_values
 from femsets.physics import Problem
 from femsets.report.judgement import largest
+from femsets.report.summary import Summary
 from femsets.report.tables import Table, figures, table
 
 _MISFITS = {
@@ -37,7 +35,7 @@ def describe_freedom(case: Case) -> Table:
     return table(rows)
 
 
-def describe_inference(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
+def describe_inference(problem: Problem, summary: Summary) -> list[str]:
     """The inferred values, the misfits to the data, and what FEM took from the network."""
     parts: list[str] = []
     if inferred := summary.get("inferred"):
@@ -65,7 +63,7 @@ def describe_inference(problem: Problem, summary: Mapping[str, Any]) -> list[str
     return parts
 
 
-def describe_checks(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
+def describe_checks(problem: Problem, summary: Summary) -> list[str]:
     """The checks over the ranges, and the values that the rest of the summary is for."""
     if not problem.ranges:
         return []
@@ -75,8 +73,8 @@ def describe_checks(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
     rows = [(*problem.ranges, "over the spread", "estimated", "FEM's own error", "FEM seconds", "verdict")]
     for check in summary["checks"]:
         errors = [(largest(problem, check["errors"], key)[1], ".2e") for key in ("relative_to_spread", "estimated")]
-        fem = check["fem"] or {}
-        found = (*errors, (fem.get("estimated_error"), ".1e"), (fem.get("seconds"), ".2f"))
+        own, seconds = (fem["estimated_error"], fem["seconds"]) if (fem := check["fem"]) else (None, None)
+        found = (*errors, (own, ".1e"), (seconds, ".2f"))
         cells = ["-" if value is None or np.isnan(value) else format(value, style) for value, style in found]
         rows.append((*(f"{check['parameters'][name]:.6g}" for name in problem.ranges), *cells, check["verdict"]))
     return [table(rows), f"The errors below are those of the worst check. Probes and pictures are for {middle}."]

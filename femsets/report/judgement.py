@@ -1,11 +1,14 @@
 """The verdict at one set of values in words, with the figure or the cause behind it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from femsets.physics import Problem
+from femsets.report.summary import (
+    Errors,
+    Summary,
+)
 from femsets.validation import deciding_groups
 
 ESTIMATE_FACTOR = 3
@@ -16,14 +19,14 @@ def percent(fraction: float, digits: int = 3) -> str:
     return f"{float(f'{100 * fraction:.{digits}g}'):g}%"
 
 
-def largest(problem: Problem, errors: Mapping[str, Any], key: str) -> tuple[str, float]:
+def largest(problem: Problem, errors: Mapping[str, Errors], key: str) -> tuple[str, float]:
     """The group of unknowns with the largest error under `key`, and that error. NaN if any group lacks a figure."""
     groups = deciding_groups(problem)
     found = np.array([errors[group].get(key) for group in groups], dtype=float)
     return groups[found.argmax()], float(found.max())
 
 
-def judged(problem: Problem, summary: Mapping[str, Any]) -> str:
+def judged(problem: Problem, summary: Summary) -> str:
     """The verdict's word, and then sentences that support it."""
     if summary["network"] is None:
         return "unverified. Only FEM was run, so there is no network to judge."
@@ -34,7 +37,7 @@ def judged(problem: Problem, summary: Mapping[str, Any]) -> str:
     return " ".join([f"{summary['verdict']}.", *sentences])
 
 
-def _estimated(problem: Problem, summary: Mapping[str, Any]) -> str:
+def _estimated(problem: Problem, summary: Summary) -> str:
     (group, error), tolerance = largest(problem, summary["errors"], "estimated"), summary["tolerance"]
     if np.isnan(error):
         return "There is no FEM reference to judge the network by."
@@ -46,7 +49,7 @@ def _estimated(problem: Problem, summary: Mapping[str, Any]) -> str:
     )
 
 
-def _measured(problem: Problem, summary: Mapping[str, Any]) -> str:
+def _measured(problem: Problem, summary: Summary) -> str:
     (group, error), verdict = largest(problem, summary["errors"], "relative_to_spread"), summary["verdict"]
     outside, tolerance = error > summary["tolerance"], percent(summary["tolerance"], 6)
     if not np.isfinite(error):
@@ -58,12 +61,14 @@ def _measured(problem: Problem, summary: Mapping[str, Any]) -> str:
         return f"The error in {group} is {percent(error)} of its spread, {side} the tolerance of {tolerance}."
     # Against a reference in doubt, a difference is not yet the network's error.
     differs = f"The network and FEM differ in {group} by {percent(error)} of its spread"
-    if (own := summary["fem"]["estimated_error"]) is not None:
+    fem = summary["fem"]
+    assert fem is not None
+    if (own := fem["estimated_error"]) is not None:
         return (
             f"{differs}, but FEM's own error of about {percent(own, 2)} leaves open "
             f"whether the network is within the tolerance of {tolerance}."
         )
-    unknown = "FEM's own error is unknown" + ", as it used linear elements" * (summary["fem"].get("degree") == 1)
+    unknown = "FEM's own error is unknown" + ", as it used linear elements" * (fem.get("degree") == 1)
     if outside:
         times = error / summary["tolerance"]
         return (
@@ -73,7 +78,7 @@ def _measured(problem: Problem, summary: Mapping[str, Any]) -> str:
     return f"{differs}, which is within the tolerance of {tolerance}, but {unknown}."
 
 
-def _reservations(problem: Problem, summary: Mapping[str, Any]) -> list[str]:
+def _reservations(problem: Problem, summary: Summary) -> list[str]:
     """What the comparison with FEM cannot show, where the run has evidence of it."""
     verdict, tolerance, sentences = summary["verdict"], summary["tolerance"], []
     group, error = largest(problem, summary["errors"], "estimated")

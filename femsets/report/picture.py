@@ -12,6 +12,9 @@ from typing import Any
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
 from femsets.report.free import titled
+from femsets.report.summary import (
+    Summary,
+)
 from femsets.report.text import verdict_sentence
 from femsets.validation import deciding_groups
 
@@ -24,7 +27,7 @@ _INSTALL = (
 )
 
 
-def draw(solution: Path, problem: Problem, summary: Mapping[str, Any], image: Path | None) -> bool:
+def draw(solution: Path, problem: Problem, summary: Summary, image: Path | None) -> bool:
     """Draw the VTU file `solution` into the file `image`, or in a window. Warns and returns False if it cannot."""
     if image is None and not _has_screen():
         return _give_up(_NO_SCREEN)

@@ -1,8 +1,6 @@
 """Meshes, cases and results in words, for the terminal."""
 
-from collections.abc import Mapping
 from textwrap import indent
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from femsets.notebook import as_html
 from femsets.physics import AXES, Problem
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
 from femsets.report.judgement import judged
+from femsets.report.summary import Check, FemFacts, NetworkFacts, Summary
 from femsets.report.tables import figure_rows, figures, table
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
@@ -69,7 +68,7 @@ def describe_case(case: Case) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
+def describe_result(problem: Problem, summary: Summary) -> str:
     """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux, the verdict and advice."""
     parts = [
         f"{summary['title']}\n{describe_extent(problem)}",
@@ -87,7 +86,7 @@ def describe_result(problem: Problem, summary: Mapping[str, Any]) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
+def verdict_sentence(problem: Problem, summary: Summary) -> str:
     """The verdict, and the figure or the cause behind it."""
     if "checks" not in summary:
         return judged(problem, summary)
@@ -101,7 +100,7 @@ def verdict_sentence(problem: Problem, summary: Mapping[str, Any]) -> str:
     return f"{sentence} That is at {format_values(worst['parameters'])}, the worst of {count} checks.{rest}"
 
 
-def result_html(problem: Problem, summary: Mapping[str, Any]) -> str:
+def result_html(problem: Problem, summary: Summary) -> str:
     """A run for a notebook: the verdict, the advice, the errors and the probes."""
     return as_html(
         summary["title"],
@@ -114,11 +113,11 @@ def result_html(problem: Problem, summary: Mapping[str, Any]) -> str:
     )
 
 
-def _has_estimate(check: Mapping[str, Any]) -> bool:
+def _has_estimate(check: Check | Summary) -> bool:
     return any(errors.get("estimated") is not None for errors in check["errors"].values())
 
 
-def describe_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
+def describe_estimate(problem: Problem, summary: Summary) -> str:
     """What the estimated error is, or that there is none."""
     if summary["network"] is None:
         return ""
@@ -129,7 +128,7 @@ def describe_estimate(problem: Problem, summary: Mapping[str, Any]) -> str:
     return "This run has no estimate of the network's error from its residual."
 
 
-def describe_errors(summary: Mapping[str, Any]) -> str:
+def describe_errors(summary: Summary) -> str:
     """A table of every error that the run has."""
     return figures("relative error", summary["errors"], _ERRORS, ".2e")
 
@@ -164,7 +163,7 @@ def _left_at_zero_flux(problem: Problem) -> list[str]:
     return names
 
 
-def describe_solvers(network: Mapping[str, Any] | None, fem: Mapping[str, Any] | None) -> str:
+def describe_solvers(network: NetworkFacts | None, fem: FemFacts | None) -> str:
     rows = []
     if network:
         steps = f"{network['steps']:,} step{'s' * (network['steps'] != 1)}"

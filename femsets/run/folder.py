@@ -19,6 +19,9 @@ import numpy as np
 
 from femsets import __version__
 from femsets.errors import InputError
+from femsets.report.summary import (
+    Summary,
+)
 
 FORMAT = 1
 RESULT = "result.json"
@@ -105,7 +108,7 @@ def check_destination(folder: Path) -> None:
 
 
 @contextmanager
-def staged(folder: Path, summary: Mapping[str, Any]) -> Iterator[Path]:
+def staged(folder: Path, summary: Summary) -> Iterator[Path]:
     """An empty sibling of `folder` to write a run's files in. They move in only when all of them are written."""
     check_destination(folder)
     target = folder.resolve()

@@ -10,7 +10,9 @@ import numpy as np
 from femsets.case import Case, corners, format_values
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.physics import Problem
-from femsets.run.reference import Facts
+from femsets.report.summary import (
+    Check,
+)
 from femsets.sampling import draw_values
 from femsets.validation import deciding_groups
 
@@ -28,7 +30,7 @@ def checked_values(case: Case) -> list[dict[str, float]]:
     return values + (corners(ranges) if len(ranges) <= _MOST_FOR_CORNERS else [])
 
 
-def worst_check(problem: Problem, checks: Sequence[Facts]) -> int:
+def worst_check(problem: Problem, checks: Sequence[Check]) -> int:
     """The index of the check with the worst verdict, and among those the largest error, measured or estimated."""
 
     def badness(index: int) -> tuple[int, float]:

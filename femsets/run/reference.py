@@ -1,14 +1,14 @@
 """The FEM reference of a case: on its own, or after the network that it depends on."""
 
 import warnings
-from typing import Any
 
 from femsets.case import Case, build_case, format_values
 from femsets.errors import FemsetsWarning, InputError, SolverError
 from femsets.fem import FemField, TooLarge, solve_fem
 from femsets.physics import Field, Problem
-
-Facts = dict[str, Any]
+from femsets.report.summary import (
+    FemFacts,
+)
 
 _ACCURACY = 1e-5  # Well under the error of a trained network.
 _RANGE_MARGIN = 30  # Over ranges FEM is solved many times, each to this many times less than the tolerance.
@@ -19,16 +19,23 @@ def follows_network(problem: Problem) -> bool:
     return bool(problem.inferred) or problem.incomplete
 
 
-def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, Facts]:
+def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, FemFacts]:
     """The reference, and the `fem` table of result.json. `network` fills in what the case leaves unknown."""
     problem = case.problem
     accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
     reference = solve_fem(problem, accuracy=accuracy, filled_by=network if problem.incomplete else None)
-    facts = pick(reference, "dofs", "degree", "seconds", "estimated_error", *["time_error"] * problem.transient)
+    facts = FemFacts(
+        dofs=reference.dofs,
+        degree=reference.degree,
+        seconds=reference.seconds,
+        estimated_error=reference.estimated_error,
+    )
+    if problem.transient:
+        facts["time_error"] = reference.time_error
     return reference.field, facts
 
 
-def fem_if_it_fits(case: Case) -> tuple[FemField | None, Facts | None]:
+def fem_if_it_fits(case: Case) -> tuple[FemField | None, FemFacts | None]:
     """`run_fem` ahead of training. A mesh too large for it gives a warning and no reference; a fault still raises."""
     try:
         return run_fem(case)
@@ -37,7 +44,7 @@ def fem_if_it_fits(case: Case) -> tuple[FemField | None, Facts | None]:
         return None, None
 
 
-def try_fem(case: Case, network: Field) -> tuple[FemField | None, Facts | None]:
+def try_fem(case: Case, network: Field) -> tuple[FemField | None, FemFacts | None]:
     """`run_fem` once a network is trained, which a failure must not cost: that gives a warning and no reference."""
     values = case.problem.parameters
     try:
@@ -48,10 +55,6 @@ def try_fem(case: Case, network: Field) -> tuple[FemField | None, Facts | None]:
         at = f" at {format_values(values)}" if values else ""
         warnings.warn(f"There is no FEM reference{at} to judge the network by. {error}", FemsetsWarning, stacklevel=2)
         return None, None
-
-
-def pick(source: object, *names: str) -> Facts:
-    return {name: getattr(source, name) for name in names}
 
 
 def _require_valid(case: Case) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,9 @@ from femsets.report import (
     write_vtu,
 )
 from femsets.report.page import write_page
+from femsets.report.summary import (
+    Summary,
+)
 from femsets.run import folder as run_folder
 from femsets.run.ranges import chosen_values
 from femsets.run.reference import run_fem
@@ -52,7 +55,7 @@ class Result:
     """
 
     case: Case
-    summary: Mapping[str, Any]
+    summary: Summary
     cell_errors: Mapping[str, np.ndarray]
     estimated_cell_errors: Mapping[str, np.ndarray]
     _history: list[dict[str, Any]]
@@ -190,7 +193,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
         network = NetworkField.load(file(run_folder.WEIGHTS), case.problem)
         history = json.loads(file(run_folder.HISTORY).read_bytes())
-    summary = {key: value for key, value in record.items() if key not in ("format", "femsets", "files")}
+    summary = cast(Summary, {key: value for key, value in record.items() if key not in ("format", "femsets", "files")})
     estimates = load_arrays(file(run_folder.ESTIMATES)) if run_folder.ESTIMATES in record["files"] else {}
     return Result(case, summary, load_arrays(file(run_folder.CELL_ERRORS)), estimates, history, network, fem)
 

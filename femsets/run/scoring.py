@@ -3,7 +3,7 @@
 import sys
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from femsets.case import Case, format_values
 from femsets.errors import FemsetsWarning
@@ -11,8 +11,18 @@ from femsets.fem import FemField
 from femsets.physics import Field, Problem
 from femsets.physics.corners import singular_points
 from femsets.report import Evidence, advise, guiding_error
+from femsets.report.summary import (
+    Check,
+    Errors,
+    FemFacts,
+    Misfits,
+    NetworkFacts,
+    Probe,
+    Summary,
+    TrainingFacts,
+)
 from femsets.run.ranges import checked_values, worst_check
-from femsets.run.reference import Facts, try_fem
+from femsets.run.reference import try_fem
 from femsets.run.result import Result
 from femsets.validation import Comparison, Estimate, compare, estimate, locate_error, misfits, probe_values, verdict
 
@@ -34,16 +44,16 @@ class _Check:
 
     comparison: Comparison
     estimate: Estimate | None
-    facts: Facts
+    facts: Check
 
 
 def scored(
     case: Case,
     network: "NetworkField | None",
-    network_facts: Facts | None,
+    network_facts: TrainingFacts | None,
     history: list[dict[str, float]],
     fem: FemField | None,
-    fem_facts: Facts | None,
+    fem_facts: FemFacts | None,
     progress: bool = False,
     explained: bool = True,
 ) -> Result:
@@ -65,29 +75,28 @@ def scored(
             there, field = case.at(values), network.at(values)
             checks.append(_check(there, field, *((None, None) if fem is None else try_fem(there, field)), estimating))
     worst = worst_check(problem, [check.facts for check in checks])
-    estimated = {"estimated_error": max((check.estimate.worst for check in checks if check.estimate), default=None)}
-    summary = {
+    estimated = max((check.estimate.worst for check in checks if check.estimate), default=None)
+    summary: Summary = {
         "verdict": checks[worst].facts["verdict"],
         "title": case.title,
         "tolerance": case.tolerance,
-        "network": network_facts
-        and {key: value for key, value in network_facts.items() if key != "inferred"} | estimated,
+        "network": _network_table(network_facts, estimated) if network_facts else None,
         "fem": fem_facts,
         "errors": checks[worst].facts["errors"],
-        "probes": probe_values(case, network, fem),
-        "inferred": (network_facts or {}).get("inferred", {}),
+        "probes": cast(dict[str, Probe], probe_values(case, network, fem)),
+        "inferred": network_facts.get("inferred", {}) if network_facts else {},
     }
     if problem.parameters:
         summary["parameters"] = dict(problem.parameters)
     if problem.data:
-        summary["data"] = misfits(problem, network, fem)
+        summary["data"] = cast(Misfits, misfits(problem, network, fem))
         # At a mere guess, a misfit is no news.
         if network is not None or not problem.inferred:
             _warn_of_misfits(summary["data"])
     if problem.ranges:
         summary["ranges"] = {name: list(ends) for name, ends in problem.ranges.items()}
     if len(checks) > 1:
-        summary |= {"checks": [check.facts for check in checks], "worst": worst}
+        summary["checks"], summary["worst"] = [check.facts for check in checks], worst
     if explained:
         evidence = None if network is None else _evidence(case, summary, checks[worst], network, history)
         summary["advice"] = advise(case, summary, evidence)
@@ -95,15 +104,29 @@ def scored(
     return Result(case, summary, checks[0].comparison.cell_errors, estimates, history, network, fem)
 
 
-def _check(case: Case, network: Field | None, fem: Field | None, fem_facts: Facts | None, estimating: bool) -> _Check:
+def _network_table(facts: TrainingFacts, estimated_error: float | None) -> NetworkFacts:
+    return NetworkFacts(
+        model=facts["model"],
+        parameters=facts["parameters"],
+        steps=facts["steps"],
+        seconds=facts["seconds"],
+        stopped=facts["stopped"],
+        estimated_error=estimated_error,
+    )
+
+
+def _check(
+    case: Case, network: Field | None, fem: Field | None, fem_facts: FemFacts | None, estimating: bool
+) -> _Check:
     problem = case.problem
     comparison = compare(problem, network, fem, case.exact, case.truth)
     found = _try_estimate(problem, network) if estimating and network is not None else None
     estimates = found.errors if found else {}
-    facts = {
+    errors = {name: figures | {"estimated": estimates.get(name)} for name, figures in comparison.errors.items()}
+    facts: Check = {
         "parameters": dict(problem.parameters),
         "verdict": verdict(problem, comparison, case.tolerance, fem_facts["estimated_error"] if fem_facts else None),
-        "errors": {name: errors | {"estimated": estimates.get(name)} for name, errors in comparison.errors.items()},
+        "errors": cast(dict[str, Errors], errors),
         "fem": fem_facts,
     }
     return _Check(comparison, found, facts)
@@ -119,7 +142,7 @@ def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
 
 
 def _evidence(
-    case: Case, summary: Facts, check: _Check, network: "NetworkField", history: list[dict[str, float]]
+    case: Case, summary: Summary, check: _Check, network: "NetworkField", history: list[dict[str, float]]
 ) -> Evidence:
     group, error, estimated = guiding_error(case, summary)
     source, location = check.estimate if estimated else check.comparison, None
@@ -128,7 +151,7 @@ def _evidence(
     return Evidence(location, check.comparison.in_time.get(group), history, network.shape.width)
 
 
-def _warn_of_misfits(data: Facts) -> None:
+def _warn_of_misfits(data: Misfits) -> None:
     for name, fields in data.items():
         for field, figures in fields.items():
             # Noise alone gives 1, and strays further from it the fewer the values are.

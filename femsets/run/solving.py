@@ -4,12 +4,16 @@ import os
 import sys
 from copy import deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
 from femsets.report import describe_notes
-from femsets.run.reference import Facts, fem_if_it_fits, follows_network, pick, run_fem, try_fem
+from femsets.report.summary import (
+    InferredValue,
+    TrainingFacts,
+)
+from femsets.run.reference import fem_if_it_fits, follows_network, run_fem, try_fem
 from femsets.run.result import Result
 from femsets.run.resuming import open_session
 from femsets.run.scoring import scored
@@ -77,12 +81,19 @@ def solve_in(session: "Session | None", case: Case, only: str | None, progress: 
 
 def run_network(
     case: Case, progress: bool, session: "Session | None" = None
-) -> tuple["NetworkField", Facts, list[dict[str, float]]]:
+) -> tuple["NetworkField", TrainingFacts, list[dict[str, float]]]:
     """The trained network, the `network` table of result.json with `inferred` in it, and the history of its loss."""
     from femsets.training import train  # Loads torch, which FEM alone does not need.
 
     trained = train(case.problem, case.network, case.training, progress=progress, session=session)
-    facts = pick(trained, "model", "parameters", "steps", "seconds", "stopped", "inferred")
+    facts = TrainingFacts(
+        model=trained.model,
+        parameters=trained.parameters,
+        steps=trained.steps,
+        seconds=trained.seconds,
+        stopped=trained.stopped,
+        inferred=cast(dict[str, InferredValue], trained.inferred),
+    )
     return trained.field, facts, trained.history
 
 

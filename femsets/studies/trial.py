@@ -16,6 +16,9 @@ from femsets.fem import FemField, TooLarge
 from femsets.fem.capacity import fitting
 from femsets.fem.space import Space
 from femsets.mesh import Mesh
+from femsets.report.summary import (
+    FemFacts,
+)
 from femsets.run import follows_network, run_fem, run_network, scored, try_fem
 from femsets.studies.store import atomically, code_digest, digest, mesh_digest, stored_record, write_record
 from femsets.training import NetworkField
@@ -96,7 +99,7 @@ def solve_reference(job: Job) -> None:
     _store_reference(job, *run_fem(job.case()))
 
 
-def _store_reference(job: Job, field: FemField, facts: Mapping[str, Any]) -> None:
+def _store_reference(job: Job, field: FemField, facts: FemFacts) -> None:
     assert job.reference
     arrays: dict[str, Any] = field.arrays()
     with atomically(job.reference) as partial:
@@ -143,7 +146,7 @@ def stored_network(job: Job, case: Case, record: Mapping[str, Any]) -> NetworkFi
     return NetworkField.load(job.weights, case.at(record.get("parameters", {})).problem)
 
 
-def _stored_reference(job: Job, case: Case) -> tuple[FemField | None, dict[str, Any] | None]:
+def _stored_reference(job: Job, case: Case) -> tuple[FemField | None, FemFacts | None]:
     if not (job.reference and (record := stored_record(job.reference))):
         return None, None
     with np.load(job.reference, allow_pickle=False) as arrays:

@@ -107,7 +107,7 @@ def compare(
             not_finite |= {source for (source, _), column in columns.items() if not np.isfinite(column).all()}
             integrals.add(quadrature.weights.reshape(-1, quadrature.per_entity), columns, scales)
 
-        stand_ins = fallback_sizes(problem, [*solvers.values()][-1]) if solvers else {}
+        fallbacks = fallback_sizes(problem, [*solvers.values()][-1]) if solvers else {}
         for group, names in problem.groups.items():
             keys = ("network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact")
             errors |= {name: dict.fromkeys(keys) for name in (group, *names)}
@@ -118,7 +118,7 @@ def compare(
                 measures = np.concatenate(integrals.cell_measures)
                 squares = {name: np.concatenate(integrals.differences[first, second, name]) for name in known}
                 squares[group] = np.sum(list(squares.values()), axis=0)
-                norm, spread = (stand_ins[group],) * 2 if group in stand_ins else integrals.denominators(second, known)
+                norm, spread = (fallbacks[group],) * 2 if group in fallbacks else integrals.denominators(second, known)
                 decides = second == "fem"
                 for name, square in squares.items():
                     difference = float(np.sqrt(square.sum() / measures.sum()))

@@ -13,6 +13,10 @@ from femsets.mesh import format_point
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
 from femsets.report.page.legend import written
 from femsets.report.page.worst import WorstCell
+from femsets.report.summary import (
+    Probe,
+    Summary,
+)
 from femsets.report.text import describe_errors, describe_estimate, describe_extent, describe_solvers, verdict_sentence
 
 Rows = list[tuple[str, ...]]
@@ -20,7 +24,7 @@ Rows = list[tuple[str, ...]]
 _LIBRARIES = ("numpy", "scipy", "scikit-fem", "torch")
 
 
-def words(case: Case, summary: Mapping[str, Any], worst: Mapping[str, Sequence[WorstCell]]) -> dict[str, Any]:
+def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]) -> dict[str, Any]:
     """What the template says, by the names it uses. The terminal's own tables come as they are, with their `rows`."""
     problem, network = case.problem, summary["network"]
     verdict, _, reason = verdict_sentence(problem, summary).partition(" ")
@@ -34,7 +38,7 @@ def words(case: Case, summary: Mapping[str, Any], worst: Mapping[str, Sequence[W
         "verdict": verdict.capitalize(),
         "reason": reason,
         "advice": summary.get("advice", []),
-        "interrupted": bool(network) and network["stopped"] == "interrupted",
+        "interrupted": network is not None and network["stopped"] == "interrupted",
         "notes": case.mesh.notes,
         "cells": len(case.mesh.cells),
         "model": _model(case),
@@ -67,7 +71,7 @@ def _model(case: Case) -> Rows:
     return [*((name, written(table)) for name, table in tables.items() if table), *data]
 
 
-def _probes(case: Case, values: Mapping[str, Mapping[str, float | None]]) -> Rows:
+def _probes(case: Case, values: Mapping[str, Probe]) -> Rows:
     """Each probe and integral, and how far each solver is from the expected value, or failing that from FEM."""
     places = {name: f"{probe.field} at {format_point(np.array(probe.at))}" for name, probe in case.probes.items()}
     for name, integral in case.integrals.items():
@@ -77,7 +81,7 @@ def _probes(case: Case, values: Mapping[str, Mapping[str, float | None]]) -> Row
     for name, found in values.items():
         time = (case.probes.get(name) or case.integrals[name]).time
         when = f", t = {case.problem.end if time is None else time:g}" if case.problem.transient else ""
-        expected, fem, network = (found.get(key) for key in ("expected", "fem", "network"))
+        expected, fem, network = found.get("expected"), found.get("fem"), found.get("network")
         figures = ("-" if value is None else f"{value:.6g}" for value in (expected, fem, network))
         gaps = _gap(fem, expected), _gap(network, fem, " from FEM") if expected is None else _gap(network, expected)
         rows.append((name, places[name] + when, *figures, *gaps))

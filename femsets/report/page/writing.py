@@ -17,6 +17,9 @@ from femsets.report.page.scene import scene
 from femsets.report.page.sketch import sketch
 from femsets.report.page.words import words
 from femsets.report.page.worst import worst_cells
+from femsets.report.summary import (
+    Summary,
+)
 from femsets.validation import deciding_groups
 
 _SCRIPTS = ("scene.js", "raster.js", "marks.js", "curves.js", "panels.js", "controls.js")
@@ -25,7 +28,7 @@ _SCRIPTS = ("scene.js", "raster.js", "marks.js", "curves.js", "panels.js", "cont
 def write_page(
     path: Path,
     case: Case,
-    summary: Mapping[str, Any],
+    summary: Summary,
     solutions: Mapping[str, Field | None],
     cell_errors: Mapping[str, np.ndarray],
     estimated_cell_errors: Mapping[str, np.ndarray],
