@@ -12,6 +12,27 @@ from femsets.physics.problem import Problem
 from femsets.physics.segments import Segment, segments
 
 _NEUMANN, _DIRICHLET, _INTERFACE = range(3)
+_RE_ENTRANT = np.radians(220)
+"""The least angle of a singular corner between like conditions. The corners of a polygon that stands for a circle turn
+by up to 30°, and are too weak and too many to model."""
+_INTERFACE_TURN = np.radians(40)
+"""An interface that turns by more than this has a singular corner. Empirical."""
+_INTERFACE_END = np.radians(100)
+"""Where an interface meets the boundary, a material that fills more than this angle is singular. Empirical."""
+_INTERFACE_EXPONENT = 0.7
+"""The first guess of λ at a corner of an interface, where the true one depends on the materials. Empirical."""
+_MIXED_ANGLE, _MIXED_EXPONENT = np.radians(60), 0.85
+"""Between a Dirichlet and a Neumann condition, the least singular angle and the largest guess of λ. Empirical."""
+_JUMP_EXPONENT = 0.02
+"""The guess of λ at a jump in a Dirichlet value. The true one is 0, at which sin λθ would vanish."""
+_ROUND_OFF = 1e-9
+"""Directions or values that differ by less than this, relatively, are equal."""
+_CRACK = 1.8 * np.pi
+"""Above this angle the two normals nearly cancel, so the facets' own directions help to give the bisector."""
+_EDGE_POINTS = 17
+"""The points that stand for each singular edge of a cell. Empirical."""
+_TINY = 1e-300
+"""Prevents a division by zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +75,10 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
     along = mesh.points[mesh.facets[facet]].mean(1) - mesh.points[vertices[pairs]].mean(1)
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     (n1, n2), (t1, t2) = (outward[::2], outward[1::2]), (along[::2], along[1::2])
-    convex = np.where((n1 * t2 + n2 * t1).sum(1) < -1e-9, 1, -1)
+    convex = np.where((n1 * t2 + n2 * t1).sum(1) < -_ROUND_OFF, 1, -1)
     angles = np.pi - convex * np.arccos(np.clip((n1 * n2).sum(1), -1, 1))
-    inward = convex[:, None] * (t1 + t2) * (angles > 1.8 * np.pi)[:, None] - (n1 + n2)
-    inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-300
+    inward = convex[:, None] * (t1 + t2) * (angles > _CRACK)[:, None] - (n1 + n2)
+    inward /= np.linalg.norm(inward, axis=1, keepdims=True) + _TINY
 
     middles, sides = points.sites.points[::2], owners[pairs // dim].reshape(-1, 2)
     exponents = np.full(len(angles), np.inf)
@@ -76,7 +97,7 @@ def singular_points(problem: Problem) -> np.ndarray:
     for material in range(len(problem.materials) if mesh.dim > 1 else 0):
         ridges = singular_ridges(problem, material)
         ends = mesh.points[ridges.vertices]
-        for s in np.linspace(-1, 1, 17) if mesh.dim == 3 else [0.0]:
+        for s in np.linspace(-1, 1, _EDGE_POINTS) if mesh.dim == 3 else [0.0]:
             found.append(ridges.points * (1 - s * s) + (ends[:, 0] * (s - 1) + ends[:, -1] * (s + 1)) * s / 2)
     return np.vstack(found)
 
@@ -87,23 +108,24 @@ def _exponents(problem: Problem, first: Segment, second: Segment, angles: np.nda
     def kind(segment: Segment, unknown: str) -> int:
         return _INTERFACE if len(segment.materials) == 2 else _DIRICHLET if unknown in segment.values else _NEUMANN
 
-    # The corners of a polygon that stands for a circle turn by up to 30°, and are too weak and too many to model.
-    found = np.where(angles > np.radians(220), np.pi / angles, np.inf)
+    found = np.where(angles > _RE_ENTRANT, np.pi / angles, np.inf)
     for unknown in problem.unknowns:
         kinds = {kind(first, unknown), kind(second, unknown)}
         if kinds == {_INTERFACE}:
-            turns = (np.abs(angles - np.pi) > np.radians(40)) | (set(first.materials) != set(second.materials))
-            found = np.minimum(found, np.where(turns, 0.7, np.inf))
+            turns = (np.abs(angles - np.pi) > _INTERFACE_TURN) | (set(first.materials) != set(second.materials))
+            found = np.minimum(found, np.where(turns, _INTERFACE_EXPONENT, np.inf))
         elif _INTERFACE in kinds:
-            found = np.minimum(found, np.where(angles > np.radians(100), 0.7, np.inf))
+            found = np.minimum(found, np.where(angles > _INTERFACE_END, _INTERFACE_EXPONENT, np.inf))
         elif kinds == {_NEUMANN, _DIRICHLET} and not _is_mirror(problem, first if unknown in first.values else second):
             # At a right angle λ is 1, but unless the data agree the solution still has a term r log r.
-            found = np.minimum(found, np.where(angles > np.radians(60), np.minimum(np.pi / 2 / angles, 0.85), np.inf))
+            found = np.minimum(
+                found, np.where(angles > _MIXED_ANGLE, np.minimum(np.pi / 2 / angles, _MIXED_EXPONENT), np.inf)
+            )
         elif kinds == {_DIRICHLET} and first is not second:
             state = problem.state(points, time=problem.end)
             with np.errstate(all="ignore"):
                 a, b = evaluate([first.values[unknown], second.values[unknown]], state)
-            found = np.where(np.abs(a - b) > 1e-9 * (1 + np.abs(a) + np.abs(b)), 0.02, found)
+            found = np.where(np.abs(a - b) > _ROUND_OFF * (1 + np.abs(a) + np.abs(b)), _JUMP_EXPONENT, found)
     return found
 
 

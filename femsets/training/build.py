@@ -25,21 +25,33 @@ _ROWS_PER_WEIGHT = 0.7
 _STEP_POINTS, _SLICE_POINTS, _FINER_SLICE_POINTS = 500, 250, 1600
 """Quadrature points of the weak rows for each dimension: in a step, or in each of its slices and their defects."""
 _CHECK_POINTS = 24_000
+"""Quadrature points of the weak rows in a check. Empirical."""
 _INSTANTS = 3
+"""The random times at which the weak rows of one step of a transient stand. Empirical."""
 _RANGE_SLICES = 6
 """For each range. With fewer, a step fits its own slices at the expense of the values between them."""
+_FINE_DEGREE = 10
+"""The highest Gauss degree of a check's quadrature, where its points allow. Empirical."""
+_STEP_DEGREE = 7
+"""The highest Gauss degree of a step's quadrature, where its points allow. Empirical."""
+_MOST_SLICED_RANGES = 4
+"""More ranges than this add no more slices, which bounds the cost of a step."""
+_COUNTED_WEIGHTS = 1000, 4000
+"""The number of weights is clipped to this range before it sets the points of a step. Empirical."""
+_SOFTNESS = 30
+"""A mode is soft if the strong rows assume this many times its stiffness. Empirical."""
 
 
 def prepare(
     problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator, device: torch.device = CPU
 ) -> Loss:
     space, resolution = build_space(problem), Resolution.of(problem)
-    fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=10), fixed_load(problem, space)
+    fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=_FINE_DEGREE), fixed_load(problem, space)
     scales = find_scales(problem, space, resolution, fine, load)
     field = untrained(scales.coefficients, network, rng, device)
 
     terms, weak, finer = strong_terms(problem), None, None
-    slices = _RANGE_SLICES * min(len(problem.ranges), 4) or (_INSTANTS if problem.transient else 1)
+    slices = _RANGE_SLICES * min(len(problem.ranges), _MOST_SLICED_RANGES) or (_INSTANTS if problem.transient else 1)
     if training.loss == "paper":
         loss_weight = paper_loss_weight(problem, field.units.slabs)
     else:
@@ -49,11 +61,11 @@ def prepare(
         if not problem.has_integrals and (not problem.transient or _has_soft_modes(scales, resolution)):
             budget = (_STEP_POINTS if slices == 1 else _SLICE_POINTS) * problem.mesh.dim
             if problem.ranges:
-                fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=7)
-            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=7), load, scales)
+                fine = weak_rules(problem, space, _FINER_SLICE_POINTS * problem.mesh.dim, degree=_STEP_DEGREE)
+            weak = WeakForm.of(field, weak_rules(problem, space, budget, degree=_STEP_DEGREE), load, scales)
             finer = None if problem.transient else WeakForm.of(field, fine, load, scales)
 
-    rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), 1000, 4000)
+    rows = _ROWS_PER_WEIGHT * np.clip(len(field.weights()), *_COUNTED_WEIGHTS)
     points = training.points or round(rows / len(problem.unknowns))
     whole_sets = network.preset == "paper" and network.traits.uses_sets and training.sampler == "proportional"
     factors, shares = training.weights.model_dump(), PAPER_SHARES if network.preset else SHARES
@@ -83,4 +95,6 @@ def _has_soft_modes(scales: Scales, resolution: Resolution) -> bool:
     In time, inertia stiffens every mode. The weak rows repay their cost only where the problem is close to steady.
     """
     stiffness = scales.coefficients.stiffness(resolution.lengths, resolution.time_scale)
-    return any(np.median(stiffness[modes.members]) > 30 * modes.values.min(initial=np.inf) for modes in scales.modes)
+    return any(
+        np.median(stiffness[modes.members]) > _SOFTNESS * modes.values.min(initial=np.inf) for modes in scales.modes
+    )

@@ -22,6 +22,15 @@ from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.session import Session
 from femsets.training.trainer import Trainer
 
+_TERMINAL_INTERVAL, _LOG_INTERVAL = 0.5, 20
+"""Seconds between updates of the progress bar. A log file keeps every update, so it gets few."""
+_LONGEST_INTERVAL = 60
+"""tqdm's `maxinterval`, in seconds. It is longer than either interval above."""
+_LAP_DECAY = 0.9
+"""The expected time of a step is that of the slowest so far, times this for each step since. Empirical."""
+_RESERVED_LAPS = 3
+"""Training stops this many steps' time before its deadline, to leave room for the last check. Empirical."""
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -54,9 +63,10 @@ def train(
 
 def _bar(shown: bool) -> tqdm:
     layout = "Training {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
-    # A log file gets an update now and then, rather than twice a second.
-    interval = 0.5 if sys.stderr.isatty() else 20
-    return tqdm(total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=60, miniters=0)
+    interval = _TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL
+    return tqdm(
+        total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=_LONGEST_INTERVAL, miniters=0
+    )
 
 
 def _train(
@@ -106,8 +116,8 @@ def _take_steps(
         before = clock()
         trainer.step(before)
         step, seconds = trainer.steps, clock()
-        lap = max(seconds - before, 0.9 * lap)
-        stopped = schedule.stop(step, seconds + 3 * lap)
+        lap = max(seconds - before, _LAP_DECAY * lap)
+        stopped = schedule.stop(step, seconds + _RESERVED_LAPS * lap)
         if stopped or schedule.checks(step, seconds):
             trainer.check(seconds)
         if any(session.processes.max(len(requests))):

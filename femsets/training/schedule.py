@@ -5,10 +5,19 @@ from dataclasses import dataclass, field
 from femsets.case.settings import TrainingSettings
 
 DEFAULT_SECONDS = 60.0
+"""The budget of a case that sets neither `steps` nor `seconds`."""
 _SETTLING_SHARE = 0.15
+"""The last share of the budget, in which the optimiser comes to rest. Empirical."""
 _SETTLING_STEPS = 24
+"""The steps in which the optimiser comes to rest once a run has converged. Empirical."""
 _PATIENCE = 150
+"""The fewest steps without progress that count as convergence. Empirical."""
 _NEGLIGIBLE = 1e-18
+"""A loss under this share of the first is taken for round-off: the residual has lost nine digits."""
+_STALLED = 0.9
+"""A run has stalled if its best loss is still above this share of the earlier best. Empirical."""
+_CHECK_EVERY, _LATE_CHECK_EVERY = 10, 3
+"""Steps between checks, and in the second half of settling, where the best weights are likeliest. Empirical."""
 
 
 @dataclass
@@ -37,13 +46,13 @@ class Schedule:
         return min(max(late, since, 0), 1)
 
     def checks(self, step: int, seconds: float) -> bool:
-        return step % (3 if self.settling(step, seconds) > 0.5 else 10) == 0
+        return step % (_LATE_CHECK_EVERY if self.settling(step, seconds) > 1 / 2 else _CHECK_EVERY) == 0
 
     def record(self, step: int, seconds: float, loss: float) -> None:
         """Note a check. A run has converged when its second half, and at least `_PATIENCE` steps, gained under 10%."""
         self.history.append({"step": step, "seconds": seconds, "loss": loss})
         earlier = [entry["loss"] for entry in self.history if entry["step"] <= min(step / 2, step - _PATIENCE)]
-        stalled = bool(earlier) and min(entry["loss"] for entry in self.history) > 0.9 * min(earlier)
+        stalled = bool(earlier) and min(entry["loss"] for entry in self.history) > _STALLED * min(earlier)
         if self.converged_at is None and (stalled or loss <= _NEGLIGIBLE * self.history[0]["loss"]):
             self.converged_at = step
 

@@ -19,7 +19,8 @@ from femsets.training.residuals.loss import Check, Checker
 from femsets.training.runtime.checkpoint import State
 from femsets.training.schedule import Schedule
 
-_STREAM = 104_729  # Apart from the generators that are spawned from the seed's own.
+_STREAM = 104_729
+"""An arbitrary key, which keeps the steps' generators apart from those that are spawned from the seed's own."""
 
 
 def generator(seed: int, step: int) -> Generator:

@@ -7,8 +7,11 @@ import numpy as np
 from femsets.physics import Problem
 
 _MOST_POINTS = 3_000
+"""The most measurements of one field in a periodogram, which bounds its cost."""
 _GRID = {1: 201, 2: 81, 3: 41, 4: 17}
 """Wave numbers tried along each coordinate, a quarter of a turn across the data apart."""
+_SIGNIFICANCE = 2
+"""The largest of N powers of pure noise is about log N times their mean. A peak must be this many times that."""
 
 
 def measured_waves(problem: Problem, most: int) -> np.ndarray:
@@ -45,7 +48,7 @@ def _strongest(places: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarra
     spread = reduce(lambda a, b: (a[:, None] * b).reshape(-1, len(values)), leading, values[None])
     power = np.abs(spread @ last.T / len(values)).ravel() ** 2
     peak = np.unravel_index(power.argmax(), [len(grid) for grid in grids])
-    chance = 2 * np.log(power.size) * np.square(values).mean() / len(values)
+    chance = _SIGNIFICANCE * np.log(power.size) * np.square(values).mean() / len(values)
     return float(power.max() * (power.max() > chance)), np.array([grid[k] for grid, k in zip(grids, peak, strict=True)])
 
 

@@ -19,11 +19,29 @@ from femsets.training.model.inferred import InferredParameters
 from femsets.training.scaling.coefficients import Coefficients
 
 _WEDGES, _FRONTS, _BUMPS = 12, 8, 20
+"""The most singular corners, thermal layers and radial bumps. Each adds to the cost of a step. Empirical."""
 _FEW_WAVES, _MANY_WAVES = 4, 20
+"""Sine features for a smooth solution, and for an oscillating one. Empirical."""
 _REACH = 0.03
 """Random companions make attention a source of noise. Held small, it is used only where it clearly lowers the loss."""
 _OSCILLATING = 3.0
 """The scaled wave number from which a solution counts as oscillating: about one period across the domain."""
+_WIDTH, _SYSTEM_WIDTH = 18, 16
+"""The SetPINN's width for one unknown and for several, which gives it about 1,500 weights."""
+_LARGER_WIDTH = 20
+"""About 2,000 weights, for a network that covers ranges or learns its conditions from data."""
+_DEPTH = 3
+"""The default number of hidden layers. Empirical."""
+_HIGHEST_WAVE_NUMBER = 200
+"""The cap on a scaled wave number: about 64 periods across the domain. Empirical."""
+_WAVE_OVERSHOOT = 1.25
+"""Starting wave numbers reach this many times the estimated ones. Empirical."""
+_RANGE_WAVE_NUMBER = 0.3
+"""The standard deviation of the starting wave numbers along a ranged parameter. Empirical."""
+_BUMP_CELLS = 1000
+"""Bumps are sized as on a mesh of at most this many cells per dimension, graded alike. Empirical."""
+_WIDEST_BUMP = 8
+"""A bump starts at between one and this many cells in radius, uniformly in the logarithm. Empirical."""
 
 
 def untrained(
@@ -67,9 +85,14 @@ def _sizes(settings: NetworkSettings, problem: Problem) -> tuple[int, int]:
     """The default width and depth. The baselines' widths give each about the SetPINN's number of weights."""
     if settings.preset == "paper":
         return settings.traits.paper_size
-    # About 1,500 weights, or 2,000 for a network that covers ranges or learns its conditions from data.
-    width = 20 if problem.ranges or problem.incomplete else 18 if len(problem.unknowns) == 1 else 16
-    return round(settings.traits.width_factor * width), 3
+    width = (
+        _LARGER_WIDTH
+        if problem.ranges or problem.incomplete
+        else _WIDTH
+        if len(problem.unknowns) == 1
+        else _SYSTEM_WIDTH
+    )
+    return round(settings.traits.width_factor * width), _DEPTH
 
 
 def _units(coefficients: Coefficients) -> Units:
@@ -85,23 +108,23 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     centre, half = np.array(units.centre[: mesh.dim]), units.half[0]
 
-    numbers = np.minimum(wave_numbers(coefficients) * units.half, 200)
+    numbers = np.minimum(wave_numbers(coefficients) * units.half, _HIGHEST_WAVE_NUMBER)
     oscillates = numbers.max() > _OSCILLATING
     size = (_MANY_WAVES if oscillates else _FEW_WAVES, len(numbers))
     waves = rng.normal(size=size)
     if oscillates:
-        waves += numbers * rng.choice([-1, 1], size) * (1.25 * np.sqrt(rng.random((size[0], 1))))
+        waves += numbers * rng.choice([-1, 1], size) * (_WAVE_OVERSHOOT * np.sqrt(rng.random((size[0], 1))))
     if problem.incomplete and len(measured := measured_waves(problem, _MANY_WAVES // 2)):
         # Twice each, as their random phases then span a sine and a cosine.
         waves, oscillates = np.vstack([(measured * units.half).repeat(2, axis=0), waves[:_FEW_WAVES]]), True
     if problem.ranges:
-        waves = np.hstack([waves, 0.3 * rng.normal(size=(len(waves), len(problem.ranges)))])
+        waves = np.hstack([waves, _RANGE_WAVE_NUMBER * rng.normal(size=(len(waves), len(problem.ranges)))])
 
     # Every cell is equally likely, so the bumps gather where the mesh is fine.
     bumps = _BUMPS // 2 if oscillates or mesh.dim == 1 else _BUMPS
     cells = rng.choice(len(mesh.cells), bumps, replace=len(mesh.cells) < bumps)
     centres = (mesh.centroids[cells] - centre) / half
-    sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / 1000 / mesh.dim, 1) ** (1 / mesh.dim)
+    sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / _BUMP_CELLS / mesh.dim, 1) ** (1 / mesh.dim)
 
     clouds = [(mesh.points[ids_among(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
     # For the same energy, the field varies less in a stiffer material.
@@ -110,7 +133,7 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     wedges = find_wedges(problem, centre, half, _WEDGES)
     arrays = {
         "centres": centres,
-        "radii": sizes * 8 ** rng.random(bumps),
+        "radii": sizes * _WIDEST_BUMP ** rng.random(bumps),
         "waves": waves,
         "boxes": [[(cloud.max(0) + cloud.min(0)) / 2, np.ptp(cloud, axis=0) / 2] for cloud in clouds],
         "gains": np.sqrt(typical.min(0) / typical),

@@ -11,6 +11,13 @@ from femsets.physics import AXES, evaluate, symbol
 from femsets.training.model.inputs import extremes
 from femsets.training.scaling.coefficients import Coefficients
 
+_SAMPLED = 500
+"""The random cells or facets on which each expression is examined. Empirical."""
+_CELL_DEGREE, _FACET_DEGREE = 2, 3
+"""The Gauss degrees whose points sample those cells and facets. Empirical."""
+_QUANTILE, _OF_PEAK = 0.75, 0.2
+"""In a wave, this quantile of |f'| and of |f''| is above this share of its peak. Empirical."""
+
 
 def wave_numbers(coefficients: Coefficients) -> np.ndarray:
     """One per axis, and one for time where there is time, in physical units. Zero where nothing suggests a wave."""
@@ -19,15 +26,15 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
     axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.transient else "")]
 
     def some(entities: np.ndarray) -> np.ndarray:
-        return rng.choice(entities, 500)
+        return rng.choice(entities, _SAMPLED)
 
-    everywhere = cell_quadrature(mesh, 2, some(np.arange(len(mesh.cells))))
+    everywhere = cell_quadrature(mesh, _CELL_DEGREE, some(np.arange(len(mesh.cells))))
     data = [(everywhere, list(problem.initial.values()))]
     for material in problem.materials:
-        data.append((cell_quadrature(mesh, 2, some(material.cells)), [e.source for e in material.equations]))
+        data.append((cell_quadrature(mesh, _CELL_DEGREE, some(material.cells)), [e.source for e in material.equations]))
     for condition in problem.conditions:
         terms = [*condition.values.values(), *condition.fluxes.values()]
-        data.append((facet_quadrature(mesh, some(condition.facets), 3), terms))
+        data.append((facet_quadrature(mesh, some(condition.facets), _FACET_DEGREE), terms))
 
     found, flat = np.zeros(len(axes)), np.zeros((len(problem.unknowns), mesh.dim))
     for points, terms in data:
@@ -47,7 +54,7 @@ def _oscillation(term: Expr, axis: Expr, state: dict[str, np.ndarray]) -> float:
         return 0
     with np.errstate(all="ignore"):
         slope, bend = np.abs(np.nan_to_num(evaluate([sympy.diff(term, axis), sympy.diff(term, axis, 2)], state)))
-        if min(np.quantile(slope, 0.75) - 0.2 * slope.max(), np.quantile(bend, 0.75) - 0.2 * bend.max()) <= 0:
+        if min(np.quantile(size, _QUANTILE) - _OF_PEAK * size.max() for size in (slope, bend)) <= 0:
             return 0
         return float(np.nan_to_num(np.linalg.norm(bend) / np.linalg.norm(slope), posinf=0))
 

@@ -15,7 +15,29 @@ from femsets.physics.corners import Ridges, singular_ridges
 from femsets.training.features.quadrics import lifted, quadric, values
 
 _LONGEST_CUT = 1.0
+"""The longest branch cut, in scaled coordinates: half the mesh's extent."""
 _NO_END = -1e3
+"""The value of τ for an edge that does not fade at its ends: so far below zero that the fading vanishes."""
+_RANKING_DIGITS = 9
+"""Strengths are rounded to this many decimals, so that round-off does not order equal corners."""
+_CLOUD_CELLS = 50_000
+"""The most cells whose points stand for a material when a branch cut is placed, which bounds the cost."""
+_VERTEX_SHARE, _CENTROID_SHARE = 0.7, 0.3
+"""Those points lie between a cell's vertices and its centroid, so that none is on the boundary. Empirical."""
+_LEAST_BLUNTING = 1e-7
+"""Keeps a singular function's derivatives finite on the corner itself. The size is empirical."""
+_LIKE_EXPONENTS = 0.1
+"""Two ridges continue each other only if their exponents differ by less than this. Empirical."""
+_SHARPEST_TURN = np.radians(50)
+"""The largest angle between two ridges that continue each other. Empirical."""
+_SLACK = 0.1
+"""How far an edge may stray from its line or circle, in cell sizes. Empirical."""
+_ALIGNED = 0.95
+"""The least cosine between each bisector along an edge and their mean. Empirical."""
+_BEHIND = 0.85 * np.pi, 0.95 * np.pi
+"""Bounds on the angle from the bisector beyond which material is in the way of the branch cut. Empirical."""
+_TINY = 1e-300
+"""Prevents a division by zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +67,17 @@ def find_wedges(problem: Problem, centre: np.ndarray, half: float, limit: int) -
             for piece, axes, stray in _arcs(ridges, chain, ends, middles, half):
                 strength = (1 - ridges.exponents[piece]) * ridges.sizes[piece] ** (mesh.dim - 2)
                 ranked.append((strength.sum(), number, material, ridges, piece, axes, stray, ends[piece]))
-    ranked.sort(key=lambda entry: -round(entry[0] / half ** (mesh.dim - 2), 9))
+    ranked.sort(key=lambda entry: -round(entry[0] / half ** (mesh.dim - 2), _RANKING_DIGITS))
 
     wedges = []
     for _, number, material, ridges, piece, axes, stray, corners in ranked[:limit]:
-        cells = material.cells[:: len(material.cells) // 50_000 + 1]
-        inner = 0.7 * mesh.points[mesh.cells[cells]] + 0.3 * mesh.centroids[cells, None]
+        cells = material.cells[:: len(material.cells) // _CLOUD_CELLS + 1]
+        inner = _VERTEX_SHARE * mesh.points[mesh.cells[cells]] + _CENTROID_SHARE * mesh.centroids[cells, None]
         cloud = (inner.reshape(-1, mesh.dim) - centre) / half
         quadrics, cut = _with_cut(axes, corners, float(ridges.angles[piece].max()), cloud)
-        wedges.append(Wedge(quadrics / cut, 2 * stray / cut + 1e-7, float(ridges.exponents[piece].mean()), number))
+        wedges.append(
+            Wedge(quadrics / cut, 2 * stray / cut + _LEAST_BLUNTING, float(ridges.exponents[piece].mean()), number)
+        )
     return wedges
 
 
@@ -66,8 +90,8 @@ def _chains(ridges: Ridges, ends: np.ndarray) -> list[np.ndarray]:
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
 
     def continues(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        alike = np.abs(ridges.exponents[a] - ridges.exponents[b]) < 0.1
-        return alike & (np.abs((tangents[a] * tangents[b]).sum(1)) > np.cos(np.radians(50)))
+        alike = np.abs(ridges.exponents[a] - ridges.exponents[b]) < _LIKE_EXPONENTS
+        return alike & (np.abs((tangents[a] * tangents[b]).sum(1)) > np.cos(_SHARPEST_TURN))
 
     return chains(ridges.vertices, continues)
 
@@ -81,8 +105,8 @@ def _arcs(
     across = _circle(points) if dim == 3 else np.array([quadric(points[0], np.zeros((2, 2)), e, 0) for e in np.eye(2)])
     bisectors = 2 * np.einsum("aij,ki,kj->ka", across[:, :dim], ridges.inward[chain], lifted(middles[chain]))
     stray = float(np.hypot(*values(across, points)).max())
-    cosine, sine = bisectors.mean(0) / (np.linalg.norm(bisectors.mean(0)) + 1e-300)
-    fits = stray < 0.1 * ridges.sizes[chain].mean() / half and (bisectors @ [cosine, sine]).min() > 0.95
+    cosine, sine = bisectors.mean(0) / (np.linalg.norm(bisectors.mean(0)) + _TINY)
+    fits = stray < _SLACK * ridges.sizes[chain].mean() / half and (bisectors @ [cosine, sine]).min() > _ALIGNED
     if fits or len(chain) == 1:
         yield chain, np.tensordot([[cosine, sine], [-sine, cosine]], across, 1), stray
         return
@@ -108,7 +132,7 @@ def _with_cut(axes: np.ndarray, ends: np.ndarray, angle: float, cloud: np.ndarra
     """The three quadrics, and half the distance at which the branch cut would run into the material again."""
     xi, eta = values(axes, cloud)
     distances = np.hypot(xi, eta)
-    behind = np.abs(np.arctan2(eta, xi)) > min(max(angle / 4 + np.pi / 2, 0.85 * np.pi), 0.95 * np.pi)
+    behind = np.abs(np.arctan2(eta, xi)) > np.clip(angle / 4 + np.pi / 2, *_BEHIND)
     cut = distances[behind].min(initial=2 * _LONGEST_CUT) / 2
     ending = np.zeros_like(axes[0])
     ending[-1, -1] = _NO_END * cut

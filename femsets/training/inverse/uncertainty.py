@@ -14,6 +14,19 @@ InferredValue = dict[str, float | None]
 """A parameter's `value` and `standard_error`."""
 _WIDEST = 0.5
 """A standard error above this share of a parameter's size leaves it undetermined."""
+_ENTANGLED = 0.9
+"""From this correlation with an undetermined parameter, a parameter is undetermined too. Empirical."""
+_DAMPING = 1e-3
+"""The damping with which the network's weights are eliminated, over the loss without the measurements. Empirical."""
+_DAMPING_GROWTH, _LEAST_DAMPING = 10, 1e-30
+"""After a failed factorisation the damping is multiplied by the first. The second is added, in case it was zero."""
+_UNFELT = 100
+"""The measurements hardly feel a parameter if they alone give this many times the variance that all rows do.
+Empirical."""
+_COLLINEAR = 1e4
+"""The variance inflation factor from which a parameter cannot be told from the others. Empirical."""
+_ROUND_OFF, _TINY = 1e-16, 1e-100
+"""The floor on an eigenvalue: float64's precision times the largest, plus a little for a matrix of zeros."""
 
 
 def inferred_values(checker: Checker) -> dict[str, InferredValue]:
@@ -36,7 +49,7 @@ def inferred_values(checker: Checker) -> dict[str, InferredValue]:
     vague = ~(errors <= _WIDEST * np.maximum(np.abs(list(values.values())), slopes))
     # A parameter that trades off against an undetermined one is no better known.
     for (name, value), error, determined in zip(
-        values.items(), errors, ~vague & (correlations[:, vague] < 0.9).all(1), strict=True
+        values.items(), errors, ~vague & (correlations[:, vague] < _ENTANGLED).all(1), strict=True
     ):
         found[name] = {"value": value, "standard_error": float(error) if determined else None}
         if not determined:
@@ -64,16 +77,16 @@ def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
     blocks = [*checker.data, *checker.sample, *checker.weak]
     jacobian = field.inferred.raw.new_empty(len(field.weights()), sum(map(len, blocks)))
     residual = linearize(blocks, jacobian)
-    normal, damping = NormalEquations(jacobian[:-count]), 1e-3 * float(residual[measured:].square().sum())
+    normal, damping = NormalEquations(jacobian[:-count]), _DAMPING * float(residual[measured:].square().sum())
     while not (solve := normal.factorize(damping)):
-        damping = 10 * damping + 1e-30
+        damping = _DAMPING_GROWTH * damping + _LEAST_DAMPING
     response = torch.stack([column - solve(column) @ jacobian[:-count] for column in jacobian[-count:]], 1)
 
     information, from_data = (part.T @ part for part in (response.cpu().numpy(), response[:measured].cpu().numpy()))
     inverse, alone = _inverse(information), _inverse(from_data)
     noise = max(sensors.unit**2, float(residual[:measured].square().sum()) / max(sensors.count - count, 1))
-    felt = (from_data.diagonal() > 0) & (alone.diagonal() < 100 * inverse.diagonal())
-    distinct = alone.diagonal() * from_data.diagonal() < 1e4
+    felt = (from_data.diagonal() > 0) & (alone.diagonal() < _UNFELT * inverse.diagonal())
+    distinct = alone.diagonal() * from_data.diagonal() < _COLLINEAR
     deviations = np.where(felt & distinct, np.sqrt(noise * np.abs((inverse @ from_data @ inverse).diagonal())), np.inf)
     return deviations, np.abs(alone) / np.sqrt(np.outer(alone.diagonal(), alone.diagonal()))
 
@@ -81,4 +94,4 @@ def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
 def _inverse(matrix: np.ndarray) -> np.ndarray:
     """Of a symmetric matrix, with a huge value in place of infinity along a direction where it is singular."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors / np.maximum(values, 1e-16 * values.max() + 1e-100) @ vectors.T
+    return vectors / np.maximum(values, _ROUND_OFF * values.max() + _TINY) @ vectors.T

@@ -14,15 +14,18 @@ from femsets.training.runtime.session import Session
 from femsets.training.schedule import Schedule
 
 _ROUNDS, _STEPS = 3, 25
+"""The most trial runs, and the steps of each. Empirical."""
 _CLOSE = 0.4
 """A guess is good enough once a trial moves its weight by less than this."""
+_BUDGET_PARTS = 3
+"""The trials may take one of this many parts of the time budget. Empirical."""
 
 
 def better_guesses(problem: Problem, training: TrainingSettings, rng: Generator, session: Session) -> Problem:
     """The problem at guesses that a trial run hardly moves. Every model and method gets the same trials."""
     schedule, began = Schedule(training), perf_counter()
     steps = min(_STEPS, training.steps or _STEPS)
-    deadline = began + (schedule.seconds or float("inf")) / 3
+    deadline = began + (schedule.seconds or float("inf")) / _BUDGET_PARTS
     for _ in range(_ROUNDS if problem.inferred else 0):
         defaults = NetworkSettings.model_validate({}), TrainingSettings.model_validate({})
         loss = replace(prepare(problem, *defaults, rng, session.device), processes=session.processes)

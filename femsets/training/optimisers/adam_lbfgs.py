@@ -13,7 +13,15 @@ from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 ADAM_STEPS = 100
+"""The steps of Adam before L-BFGS takes over. Empirical."""
 _STEPS_PER_SAMPLE = 25
+"""The steps of L-BFGS on one sample. A new sample also clears its history. Empirical."""
+_LEARNING_RATE = 1e-3
+"""Adam's, at torch's default."""
+_HISTORY = 50
+"""The updates that L-BFGS remembers. Empirical."""
+_SCALED_LOSS = 1e3
+"""L-BFGS sees the loss scaled to start at this: torch's tolerances are absolute, and would stop it on a small one."""
 
 
 class AdamLBFGS:
@@ -24,7 +32,7 @@ class AdamLBFGS:
     ) -> None:
         self.jitter, self.resamples, self.processes = jitter, resamples, processes
         self.parameters = field.parameters
-        self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=1e-3)
+        self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.parameters, lr=_LEARNING_RATE)
         self.steps = 0
         self.blocks: Sequence[ResidualBlock] = ()
         self.scale = 1.0
@@ -35,9 +43,8 @@ class AdamLBFGS:
             self.blocks = draw()
         if self.steps == ADAM_STEPS or (fresh and self.steps > ADAM_STEPS):
             self.optimizer = self._lbfgs()
-            # torch's tolerances are absolute, and would stop it early on a small loss.
             with torch.no_grad():
-                self.scale = 1e3 / (self.processes.squared_norm(residual_of(self.blocks)) or 1)
+                self.scale = _SCALED_LOSS / (self.processes.squared_norm(residual_of(self.blocks)) or 1)
         self.optimizer.step(self._closure)  # type: ignore[arg-type]
         self.steps += 1
         if self.jitter:
@@ -56,7 +63,7 @@ class AdamLBFGS:
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": dict(state["torch"])})
 
     def _lbfgs(self) -> torch.optim.Optimizer:
-        return torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=50)
+        return torch.optim.LBFGS(self.parameters, line_search_fn="strong_wolfe", history_size=_HISTORY)
 
     def _closure(self) -> Tensor:
         self.optimizer.zero_grad()

@@ -15,10 +15,27 @@ from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 _MOMENTUM = 0.7
+"""The damping pulls a step toward this share of the last one, rather than toward zero. Empirical."""
 _LEAST_DAMPING = 0.1
 """Times the loss of the rows that are drawn afresh. With less, a step fits the noise of its sample."""
 _SETTLED_DAMPING = 30
+"""The factor by which the least damping has risen at the end of a run. Empirical."""
 _CORRECTIONS = 2
+"""The most geodesic corrections of a step. Each costs one evaluation of the residual. Empirical."""
+_MOST_DAMPING = 1e6
+"""Times the loss. It keeps a run of failed steps from raising the damping without bound. The size is empirical."""
+_ATTEMPTS = 3
+"""The factorisations tried on one sample, before the step is given up. Empirical."""
+_GOOD_GAIN, _POOR_GAIN = 0.75, 0.3
+"""Bounds on the gain ratio, the fall in the loss over that which the linear model predicts. Empirical."""
+_AFTER_GOOD, _AFTER_POOR, _AFTER_FAILURE = 1 / 3, 2, 4
+"""The factor on the damping after a good gain, a poor gain, and an attempt that did not lower the loss. Empirical."""
+_RETRIED_MOMENTUM = 0.5
+"""The share of the momentum that is kept after a failed attempt. Empirical."""
+_SUFFICIENT_GAIN = 0.9
+"""A step with a gain ratio above this is not corrected. Empirical."""
+_TINY = 1e-300
+"""Prevents a division by zero."""
 
 
 @dataclass
@@ -49,23 +66,23 @@ class LevenbergMarquardt:
         parts = zip(blocks, residual.split([len(block) for block in blocks]), strict=True)
         sampled = self.processes.squared_norm(torch.cat([part for block, part in parts if not block.irreducible]))
         least = _LEAST_DAMPING * sampled * _SETTLED_DAMPING**settling
-        self.damping = min(max(self.damping or loss, least), 1e6 * loss)
+        self.damping = min(max(self.damping or loss, least), _MOST_DAMPING * loss)
         drift = torch.zeros_like(weights) if self.last is None else self.last * (_MOMENTUM * (1 - settling))
         normal = NormalEquations(jacobian, self.processes)
         with torch.no_grad():
-            for _ in range(3):
+            for _ in range(_ATTEMPTS):
                 if solve := normal.factorize(self.damping):
                     step = drift - solve(residual + drift @ jacobian)
                     linear = residual + step @ jacobian
                     taken, reached = self._try(blocks, weights, step, linear, solve, loss)
                     if reached < loss:
-                        gain = (loss - reached) / max(loss - self.processes.squared_norm(linear), 1e-300)
-                        self.damping *= 1 / 3 if gain > 0.75 else 2 if gain < 0.3 else 1
+                        gain = (loss - reached) / max(loss - self.processes.squared_norm(linear), _TINY)
+                        self.damping *= _AFTER_GOOD if gain > _GOOD_GAIN else _AFTER_POOR if gain < _POOR_GAIN else 1
                         self.last = taken
                         self.field.assign(weights + taken)
                         return
-                self.damping *= 4
-                drift = drift * 0.5
+                self.damping *= _AFTER_FAILURE
+                drift = drift * _RETRIED_MOMENTUM
         self.last = None
         self.field.assign(weights)
 
@@ -89,7 +106,7 @@ class LevenbergMarquardt:
         residual = residual_of(blocks)
         best = step, self.processes.squared_norm(residual.nan_to_num(torch.inf))
         for _ in range(_CORRECTIONS):
-            if loss - best[1] > 0.9 * (loss - self.processes.squared_norm(linear)):
+            if loss - best[1] > _SUFFICIENT_GAIN * (loss - self.processes.squared_norm(linear)):
                 break
             corrected = best[0] - solve(residual - linear)
             self.field.assign(weights + corrected)

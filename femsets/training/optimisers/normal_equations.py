@@ -9,9 +9,13 @@ from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 MOST_WEIGHTS = 12_000
 """The normal equations of a larger network take gigabytes, and many seconds a step."""
+_GRAM_BLOCK = 256
+"""Rows in each product of `gram`. Fewer would skip more of the upper triangle, in less efficient products."""
+_DIAGONAL_LIFT = 1e-15
+"""The share by which the diagonal is raised: a few units of round-off, to help a factorisation with little damping."""
 
 
-def gram(matrix: Tensor, block: int = 256) -> Tensor:
+def gram(matrix: Tensor, block: int = _GRAM_BLOCK) -> Tensor:
     """The lower triangle of `matrix @ matrix.T`, in little over half the operations. The rest is left undefined."""
     result = matrix.new_empty(len(matrix), len(matrix))
     for start in range(0, len(matrix), block):
@@ -31,7 +35,7 @@ class NormalEquations:
 
     def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
         """The solver for this damping, or None if round-off leaves the matrix indefinite."""
-        self.gram.diagonal().copy_(self.diagonal * (1 + 1e-15) + damping)
+        self.gram.diagonal().copy_(self.diagonal * (1 + _DIAGONAL_LIFT) + damping)
         factor, failed = torch.linalg.cholesky_ex(self.gram)
 
         def solve(residual: Tensor) -> Tensor:

@@ -13,6 +13,15 @@ from femsets.training.residuals.blocks import PointBlock, ResidualBlock
 from femsets.training.residuals.points import Points
 from femsets.training.runtime.checkpoint import State
 
+_RADIUS = 1e-4
+"""The box's side in scaled coordinates at the start, and whenever σ is 1. The value is RoPINN's."""
+_LARGEST_RADIUS = 0.01
+"""The cap on the box's side, which a very steady gradient would let grow without bound. The value is RoPINN's."""
+_REMEMBERED = 10
+"""The latest gradients that σ is taken over. Empirical."""
+_TINY = 1e-30
+"""Prevents a division by zero for a weight with no gradient."""
+
 
 class PointJitter:
     """Shifts points by U[0, r) along each scaled coordinate, where r = min(1e-4 / σ, 0.01).
@@ -22,14 +31,14 @@ class PointJitter:
 
     def __init__(self, rng: Generator) -> None:
         self.rng = rng
-        self.gradients: deque[Tensor] = deque(maxlen=10)
-        self.radius = 1e-4
+        self.gradients: deque[Tensor] = deque(maxlen=_REMEMBERED)
+        self.radius = _RADIUS
 
     def observe(self, gradient: Tensor) -> None:
         self.gradients.append(gradient)
         recent = torch.stack(list(self.gradients))
-        deviation = float((recent.std(0, correction=0) / (recent.abs().mean(0) + 1e-30)).mean())
-        self.radius = min(1e-4 / (deviation or 1), 0.01)
+        deviation = float((recent.std(0, correction=0) / (recent.abs().mean(0) + _TINY)).mean())
+        self.radius = min(_RADIUS / (deviation or 1), _LARGEST_RADIUS)
 
     def state(self) -> State:
         return {"gradients": list(self.gradients), "radius": self.radius}

@@ -19,6 +19,7 @@ from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 _LARGER = 4
 """A check has this many times the points of a step."""
 _MOST_SLICES = 24
+"""The most instants and parameter values at which the weak rows of a check stand, which bounds its cost."""
 _MOST_MEASURED = 20_000
 """Measurements in a check."""
 _PRIOR = 0.3

@@ -14,6 +14,9 @@ from femsets.physics import evaluate
 from femsets.training.model.field import CHUNK, NetworkField
 from femsets.training.model.formulas import Formulas
 
+_FEW_POINTS = CHUNK // 4
+"""Up to this many points may share a pass that carries first derivatives which they do not need. Empirical."""
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -64,7 +67,7 @@ def passes(points: Sequence[Points], recording: bool = False) -> Iterator[tuple[
     alike: dict[Hashable, list[int]] = {}
     for number, some in enumerate(points):
         orders, count = some.formulas.orders, len(some.formulas.expressions)
-        slopes = orders if orders.second or len(some) > CHUNK // 4 else None
+        slopes = orders if orders.second or len(some) > _FEW_POINTS else None
         alike.setdefault((slopes, some.sets.whole, recording and count), []).append(number)
     for numbers in alike.values():
         field = points[numbers[0]].field

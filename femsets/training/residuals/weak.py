@@ -13,6 +13,7 @@ from femsets.training.scaling.scales import Scales
 from femsets.training.testspace.quadrature import Rule
 
 _MEAN_SQUARE = 3.0
+"""The loss weight of the error's relative mean square, beside 1 for its relative energy. Empirical."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,9 +22,12 @@ FORMAT = 1
 _INTERVAL = 10.0
 """Seconds between checkpoints, unless writing would then take more than `_SHARE` of the time."""
 _SHARE = 0.02
+"""The most of a run's time that writing checkpoints may take."""
 
 State = dict[str, Any]
 """JSON's types and tensors, nested."""
+_LENGTH_BYTES = 8
+"""A safetensors file starts with the length of its JSON header, in this many bytes."""
 
 
 @dataclass
@@ -74,8 +77,9 @@ def decode(data: bytes, path: Path, device: torch.device) -> State:
     """What `encode` was given. `path` is for the messages."""
     try:
         tensors = load(data)
-        # safetensors reads metadata only from a file. Its header is JSON, after eight bytes that give its length.
-        header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"]
+        # safetensors reads metadata only from a file. So the header is parsed here.
+        length = int.from_bytes(data[:_LENGTH_BYTES], "little")
+        header = json.loads(data[_LENGTH_BYTES : _LENGTH_BYTES + length])["__metadata__"]
         version, text = int(header["format"]), header["contents"]
         whole = header["sha256"] == _checksum(text, tensors)
     except (SafetensorError, KeyError, TypeError, ValueError, RuntimeError):

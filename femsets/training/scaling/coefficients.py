@@ -10,6 +10,13 @@ from sympy import Expr
 from femsets.physics import AXES, Problem, evaluate, gradient, symbol
 from femsets.training.model.formulas import depends_on_position_alone
 
+_STATES = 4
+"""The random states, each with its mirror image, that a coefficient of the solution is averaged over. Empirical."""
+_STATE_WIDTH = 1.5
+"""Those states lie within this many spreads of each unknown's level. Empirical."""
+_LEAST_STIFFNESS = 1e-9
+"""As a share of the largest. It keeps a loss weight finite where an equation's coefficients vanish."""
+
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
@@ -32,8 +39,11 @@ class Coefficients:
         varies = not depends_on_position_alone(term)
         rng = np.random.default_rng(0)
         total, count = np.zeros(len(points)), np.zeros(len(points))
-        for _ in range(4 if varies else 1):
-            shift, slope = rng.uniform(-1.5, 1.5, len(self.level)), rng.normal(size=(len(self.level), points.shape[1]))
+        for _ in range(_STATES if varies else 1):
+            shift, slope = (
+                rng.uniform(-_STATE_WIDTH, _STATE_WIDTH, len(self.level)),
+                rng.normal(size=(len(self.level), points.shape[1])),
+            )
             for sign in (1, -1) if varies else (1,):
                 values = self.level + sign * shift * self.spread
                 gradients = sign * slope * self.spread[:, None] / self.length
@@ -98,4 +108,4 @@ class Coefficients:
 
 
 def _positive(stiffness: np.ndarray) -> np.ndarray:
-    return np.maximum(stiffness, 1e-9 * stiffness.max()) if stiffness.any() else np.ones_like(stiffness)
+    return np.maximum(stiffness, _LEAST_STIFFNESS * stiffness.max()) if stiffness.any() else np.ones_like(stiffness)

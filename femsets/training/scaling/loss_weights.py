@@ -17,6 +17,9 @@ LossWeight = Callable[[Kind, int, Sequence[Sites]], np.ndarray]
 """The weight of a squared residual per unit measure, from its kind, its unknown and the sites on each side."""
 
 _VALUE, _FLUX, _SEAM = 10.0, 0.3, 1.0
+"""The factors on k/h for a value, on h/k for a flux and on k/h for a seam. Empirical."""
+_TAPER = 0.5
+"""Loss weights shrink within this share of the modes' spacing from a singularity. Empirical."""
 
 
 def hybrid_loss_weight(scales: Scales, resolution: Resolution) -> LossWeight:
@@ -34,7 +37,7 @@ def hybrid_loss_weight(scales: Scales, resolution: Resolution) -> LossWeight:
 
     def taper(sites: Sites) -> np.ndarray:
         """Near a singularity, the length that matters is the distance to it. Otherwise one point could swamp a step."""
-        return np.minimum(corners.query(sites.points)[0] / (0.5 * resolution.spacing[sites.cells]), 1)
+        return np.minimum(corners.query(sites.points)[0] / (_TAPER * resolution.spacing[sites.cells]), 1)
 
     def loss_weight(kind: Kind, index: int, sides: Sequence[Sites]) -> np.ndarray:
         cells = sides[0].cells

@@ -22,6 +22,20 @@ from femsets.training.scaling.resolution import Resolution
 from femsets.training.testspace.functions import Space, hat_jets, hats, spread
 
 Solve = Callable[[np.ndarray], np.ndarray]
+_NULL_ENERGY = 1e-14
+"""A mode with under this share of the largest eigenvalue is round-off, and is dropped."""
+_NULL_MASS = 1e-12
+"""A direction with under this share of the largest mass depends on the others, and is dropped."""
+_SHIFT = 1e-12
+"""The share by which K's diagonal is raised, so that a singular K can be factorised."""
+_CONSTRAINT_MASS = 1e-3
+"""The share of a constraint's stiffness added as mass, since its Laplacian misses a constant. The size is empirical."""
+_PLAIN_ONE_IN = 4
+"""One mode in this many is found against the plain mass, and the rest against the graded one. Empirical."""
+_INVERSE_ITERATIONS = 3
+"""The modes need only be smooth, not converged. The number is empirical."""
+_FILM_DEGREE = 2
+"""The Gauss degree on a convective boundary: exact for a hat times a linear film coefficient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +74,7 @@ class EnergyOperator:
             reach = constraint.T @ basis
             reduced += reach.T @ inverse(reach)
         values, vectors = np.linalg.eigh(reduced)
-        kept = values > 1e-14 * values.max(initial=0)
+        kept = values > _NULL_ENERGY * values.max(initial=0)
         return Modes(self.members, self.rows, basis @ vectors[:, kept], values[kept])
 
 
@@ -76,7 +90,7 @@ def energy_operators(coefficients: Coefficients, space: Space, resolution: Resol
         if problem.unknowns[first] in problem.multipliers:
             # Equal-order test functions miss a constraint's short waves, so a Laplacian stabilises it.
             operator = forms.laplacian(first, stiffness[first] * resolution.lengths**2)
-            operator = operator + forms.mass(members, 1e-3 * stiffness[first])
+            operator = operator + forms.mass(members, _CONSTRAINT_MASS * stiffness[first])
             constrained = [
                 (sparse.hstack([forms.constraint(first, column) for column in other.members]), other.solve)
                 for other in found
@@ -95,7 +109,7 @@ def _factorize(operator: sparse.sparray) -> Solve:
     if not operator.shape[0]:
         return np.copy
     diagonal = np.abs(operator.diagonal())
-    shift = sparse.diags_array(np.where(diagonal > 0, 1e-12 * diagonal, diagonal.max() or 1))
+    shift = sparse.diags_array(np.where(diagonal > 0, _SHIFT * diagonal, diagonal.max() or 1))
     return splu(sparse.csc_array(operator + shift), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
 
 
@@ -110,9 +124,9 @@ def _smooth_basis(solve: Solve, mass: sparse.sparray, graded: sparse.sparray, co
         return _orthonormal(np.eye(size), mass)
     rng = np.random.default_rng(0)
     blocks = []
-    for metric, number in ((mass, count // 4), (graded, count - count // 4)):
+    for metric, number in ((mass, count // _PLAIN_ONE_IN), (graded, count - count // _PLAIN_ONE_IN)):
         block = rng.normal(size=(size, number))
-        for _ in range(3):
+        for _ in range(_INVERSE_ITERATIONS):
             block = np.linalg.qr(solve(metric @ block))[0]
         blocks.append(block)
     return _orthonormal(np.linalg.qr(np.hstack(blocks))[0], mass)
@@ -120,7 +134,7 @@ def _smooth_basis(solve: Solve, mass: sparse.sparray, graded: sparse.sparray, co
 
 def _orthonormal(basis: np.ndarray, mass: sparse.sparray) -> np.ndarray:
     values, vectors = np.linalg.eigh(basis.T @ (mass @ basis))
-    kept = values > 1e-12 * values.max(initial=0)
+    kept = values > _NULL_MASS * values.max(initial=0)
     return basis @ vectors[:, kept] / np.sqrt(values[kept])
 
 
@@ -188,7 +202,7 @@ class _Forms:
         diagonal = np.zeros(len(self.mesh.points))
         for segment in segments(self.problem):
             if (film := -sympy.diff(segment.fluxes.get(unknown, 0), symbol(unknown))) != 0:
-                points = facet_quadrature(self.mesh, segment.facets, 2)
+                points = facet_quadrature(self.mesh, segment.facets, _FILM_DEGREE)
                 density = self.coefficients.typical(film, points.sites.points, points.normals, signed=True)
                 diagonal += hats(self.mesh, points.sites).T @ (np.maximum(density, 0) * points.weights)
         return sparse.diags_array(diagonal[self.vertices])

@@ -8,6 +8,14 @@ from femsets.physics import Problem
 
 FRACTION = 0.2
 """An error too fine for the weak rows varies over about this fraction of their spacing."""
+_MODES = 64
+"""Test modes for one steady unknown in 2D or 3D. Each of several gets this over the root of their number. Empirical."""
+_MODES_1D = 16
+"""Test modes for each steady unknown in 1D. Empirical."""
+_TRANSIENT_MODES, _TRANSIENT_MODES_1D = 16, 6
+"""Test modes for each unknown of a transient, whose weak rows are repeated at several times. Empirical."""
+_TIME_PARTS = 4
+"""The spacing in time is taken as the problem's duration over this. Empirical."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +30,11 @@ class Resolution:
     @classmethod
     def of(cls, problem: Problem) -> "Resolution":
         mesh = problem.mesh
-        modes = 16 if mesh.dim == 1 else round(64 / len(problem.unknowns) ** 0.5)
+        modes = _MODES_1D if mesh.dim == 1 else round(_MODES / len(problem.unknowns) ** 0.5)
         if problem.transient:
-            modes = 6 if mesh.dim == 1 else 16
+            modes = _TRANSIENT_MODES_1D if mesh.dim == 1 else _TRANSIENT_MODES
         spacing = mesh.sizes * max(len(mesh.points) / modes, 1) ** (1 / mesh.dim)
-        return cls(modes, spacing, FRACTION * problem.duration / 4 if problem.transient else None)
+        return cls(modes, spacing, FRACTION * problem.duration / _TIME_PARTS if problem.transient else None)
 
     @property
     def lengths(self) -> np.ndarray:

@@ -16,6 +16,26 @@ from femsets.training.testspace.quadrature import Rule
 
 _SWING = 0.25
 """The least spread, as a share of the most that the loads change the solution from the middle of their ranges."""
+_SPREAD_OF_RANGE = 0.3
+"""An unknown's spread over the range of its known values. A uniform distribution has 0.29."""
+_FIRST_SPREAD = 1e-3
+"""The spread to start from where all known values are equal, as a share of that value. Empirical."""
+_ROUNDS = 4
+"""How often the estimate is repeated where the problem is nonlinear or couples several groups. Empirical."""
+_ESTIMATE_MODES = 16
+"""The most modes for each unknown in that estimate. Empirical."""
+_BUMPS_PER_CELL = 5
+"""With no free vertex, the solution is taken to vary over a cell's size divided by this. Empirical."""
+_LEAST_SPREAD = 1e-9
+"""As a share of the level. A field that is constant to round-off still needs a scale."""
+_MOST_ENERGY = 30
+"""The cap on a group's energy, over that of a smooth field of the same variance. Empirical."""
+_LEAST_ENERGY = 1e-12
+"""Under this share of a smooth field's energy, the estimate is taken for round-off."""
+_INSTANTS = 0.03, 0.23, 0.41, 0.67, 0.97
+"""The times at which loads and boundary values are looked at, as shares of the duration. Empirical."""
+_BOUNDARY_DEGREE = 3
+"""The Gauss degree whose points sample the Dirichlet values. Empirical."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +52,17 @@ def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: l
     low, high = _known_ranges(problem)
     base, known = (low + high) / 2, np.zeros(len(low))
     for members in problem.unknown_groups.values():
-        known[members] = 0.3 * (high - low)[members].max()
-    coefficients = Coefficients(problem, base, np.where(known > 0, known, np.where(base, 1e-3 * np.abs(base), 1)))
+        known[members] = _SPREAD_OF_RANGE * (high - low)[members].max()
+    coefficients = Coefficients(
+        problem, base, np.where(known > 0, known, np.where(base, _FIRST_SPREAD * np.abs(base), 1))
+    )
     held = np.array([len(problem.fixed_facets(unknown)) + len(problem.open_facets) > 0 for unknown in problem.unknowns])
 
     # In a linear, steady problem K depends neither on the state nor on a duration.
     constant = energy_operators(coefficients, space, resolution) if problem.linear and not problem.transient else None
-    for _ in range(1 if problem.linear and len(problem.unknown_groups) == 1 else 4):
+    for _ in range(1 if problem.linear and len(problem.unknown_groups) == 1 else _ROUNDS):
         operators = constant or energy_operators(coefficients, space, replace(resolution, time_scale=problem.end))
-        groups, loads = [operator.modes(min(resolution.modes, 16)) for operator in operators], []
+        groups, loads = [operator.modes(min(resolution.modes, _ESTIMATE_MODES)) for operator in operators], []
         # One unknown can be another's only load, so each group feels the others at a typical value.
         typical = coefficients.level + coefficients.spread / 2
         for modes in groups:
@@ -90,15 +112,16 @@ def _estimate(
         if not len(modes.values):
             # Every vertex is held, so all the variation is inside the cells.
             sources = [earlier.per_cell([m.equations[k].source for m in problem.materials]) for k in members]
-            variance = (np.square(sources / earlier.stiffness(mesh.sizes / 5, problem.end)[members]) @ shares).sum()
+            variance = (
+                np.square(sources / earlier.stiffness(mesh.sizes / _BUMPS_PER_CELL, problem.end)[members]) @ shares
+            ).sum()
         elif variance + known[first] ** 2 < (swung := swing @ swing / mesh.measure):
             amplitudes, variance = swing, swung
-        # A field that is constant to round-off still needs a scale.
-        spread[members] = max(np.sqrt(variance + known[first] ** 2), 1e-9 * np.abs(level[members]).max()) or 1
+        spread[members] = max(np.sqrt(variance + known[first] ** 2), _LEAST_SPREAD * np.abs(level[members]).max()) or 1
         # A uniform rise against a convective boundary stores energy that says nothing about the spread.
-        loaded = min(modes.values @ amplitudes**2 or np.inf, 30 * variance * unit[first])
+        loaded = min(modes.values @ amplitudes**2 or np.inf, _MOST_ENERGY * variance * unit[first])
         stored, smooth = loaded + known[first] ** 2 * unit[first], spread[first] ** 2 * unit[first]
-        energies[members] = stored if stored > 1e-12 * smooth else smooth
+        energies[members] = stored if stored > _LEAST_ENERGY * smooth else smooth
     return Coefficients(problem, level, spread), energies
 
 
@@ -107,7 +130,7 @@ def _largest(modes: Modes, loads: np.ndarray) -> np.ndarray:
 
 
 def _times(problem: Problem) -> np.ndarray:
-    return problem.duration * np.array([0.03, 0.23, 0.41, 0.67, 0.97]) if problem.transient else np.zeros(1)
+    return problem.duration * np.array(_INSTANTS) if problem.transient else np.zeros(1)
 
 
 def _known_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +138,7 @@ def _known_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     found: dict[str, list[np.ndarray]] = {unknown: [] for unknown in problem.unknowns}
     for condition in problem.conditions:
         if condition.values:
-            points = facet_quadrature(problem.mesh, condition.facets, 3)
+            points = facet_quadrature(problem.mesh, condition.facets, _BOUNDARY_DEGREE)
             for there, time in product(extremes(problem), _times(problem)):
                 state = there.state(points.sites.points, time=time, normals=points.normals)
                 for unknown, value in condition.values.items():

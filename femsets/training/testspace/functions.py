@@ -13,7 +13,11 @@ from femsets.physics import Problem
 from femsets.sampling.patches import spread_out
 
 _MOST_HATS = {1: 100_000, 2: 20_000, 3: 8_000}
+"""By dimension, the most hat functions whose matrix factorises in a second or so."""
 _BROAD_FUNCTIONS = 3_000
+"""About how many functions replace the hats on a larger mesh, over all the unknowns. Empirical."""
+_REACH_MARGIN = 1e-9
+"""Widens each reach a little, so that a vertex at the same distance from all its seeds has a bump that is not zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,7 @@ def _partition_of_unity(points: np.ndarray, count: int) -> tuple[sparse.csr_arra
     total, dim = points.shape
     seeds = points[spread_out(points, count)]
     distances, nearest = KDTree(seeds).query(points, k=min(2**dim + 1, len(seeds)))
-    reach = distances[:, -1] * (1 + 1e-9)
+    reach = distances[:, -1] * (1 + _REACH_MARGIN)
     bumps = (1 - np.square(distances[:, :-1] / reach[:, None])) ** 2
     bumps /= bumps.sum(1, keepdims=True)
     nearest = nearest[:, :-1]

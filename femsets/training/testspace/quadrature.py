@@ -27,9 +27,23 @@ _Block = tuple[np.ndarray, np.ndarray]
 _FINE_POINTS = 1_500_000
 """What is integrated only once takes about this many points at most."""
 _BATCH = 5_000
+"""Cells or facets integrated at once, which bounds the memory."""
 _SCATTERED = 50_000
 """More cells than this are slow to visit in an arbitrary order."""
 _FIT_DEGREE = 3
+"""The degree of the polynomial fitted to an integrand on each patch. Empirical."""
+_LOWEST_DEGREE = 2
+"""The lowest degree of a Gauss rule on the mesh's own cells. With fewer points to spend, patches are fitted."""
+_LOAD_DEGREE = 8
+"""The highest Gauss degree for the fixed load. Empirical."""
+_BOUNDARY_SHARE = 0.5
+"""The points on all loaded boundaries together, over those in the cells. Empirical."""
+_FEWEST_PATCHES = 2
+"""However small its share of the points, a material or a boundary is cut into this many patches. Empirical."""
+_MOMENT_DEGREE = 5
+"""The highest Gauss degree that integrates a patch's polynomials against the hats. Empirical."""
+_OVERSAMPLING, _SPARE_POINTS = 12, 4
+"""Per cell, that rule may have this many times the points that are kept, and this many more. Empirical."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +83,7 @@ def fixed_load(problem: Problem, space: Space) -> np.ndarray:
     mesh = problem.mesh
     nodal = np.zeros((len(space.bases), len(mesh.points)))
     for integral in _integrals(problem, fixed=True):
-        degree = _gauss_degree(integral.dim, _FINE_POINTS / len(integral.entities), 8) or 2
+        degree = _gauss_degree(integral.dim, _FINE_POINTS / len(integral.entities), _LOAD_DEGREE) or _LOWEST_DEGREE
         for entities in np.array_split(integral.entities, len(integral.entities) // _BATCH + 1):
             points = _gauss(mesh, entities, integral.dim, degree)
             state = problem.state(points.sites.points, normals=points.normals)
@@ -91,7 +105,7 @@ def _integrals(problem: Problem, fixed: bool) -> Iterator[_Integral]:
     loaded = [segment for segment in segments(problem) if any(flux != 0 for flux in segment.fluxes.values())]
     for segment in loaded:
         terms = [(-flux, problem.unknowns.index(unknown), None) for unknown, flux in segment.fluxes.items()]
-        share = len(segment.facets) / sum(len(other.facets) for other in loaded) / 2
+        share = len(segment.facets) / sum(len(other.facets) for other in loaded) * _BOUNDARY_SHARE
         whole.append(_Integral(terms, segment.facets, mesh.dim - 1, share))
 
     def part(expression: Expr) -> Expr:
@@ -122,8 +136,10 @@ def _rule(problem: Problem, space: Space, integral: _Integral, density: float, d
 
 
 def _gauss_degree(dim: int, density: float, highest: int) -> int:
-    """The highest degree, from 2 up, that takes no more than `density` points; 0 if there is none."""
-    return max((k for k in range(2, highest + 1) if len(simplex_rule(dim, k)[1]) <= max(density, 1)), default=0)
+    """The highest degree, from `_LOWEST_DEGREE` up, that takes no more than `density` points; 0 if there is none."""
+    return max(
+        (k for k in range(_LOWEST_DEGREE, highest + 1) if len(simplex_rule(dim, k)[1]) <= max(density, 1)), default=0
+    )
 
 
 def _gauss(mesh: Mesh, entities: np.ndarray, dim: int, degree: int) -> Quadrature:
@@ -141,8 +157,11 @@ def _fitted(
     if dim == mesh.dim and len(entities) > _SCATTERED:
         entities = entities[mesh.by_place(entities)]
     vertices = (mesh.cells if dim == mesh.dim else mesh.facets)[entities]
-    groups = patches(vertices, mesh.points, max(round(density * len(entities) / count), 2))
-    fine = _gauss_degree(dim, min(_FINE_POINTS / len(mesh.cells), 12 * density + 4), 5) or 1
+    groups = patches(vertices, mesh.points, max(round(density * len(entities) / count), _FEWEST_PATCHES))
+    fine = (
+        _gauss_degree(dim, min(_FINE_POINTS / len(mesh.cells), _OVERSAMPLING * density + _SPARE_POINTS), _MOMENT_DEGREE)
+        or 1
+    )
     chosen: list[tuple[Sites, np.ndarray | None]] = []
     blocks: dict[tuple[int, int | None], list[_Block]] = {(index, axis): [] for _, index, axis in terms}
     distinct = {id(space.bases[index]): space.bases[index] for index, _ in blocks}

@@ -18,11 +18,19 @@ from femsets.training.residuals.strong.terms import Term
 from femsets.training.scaling.loss_weights import LossWeight
 
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
-"""Rows in each place, for every row of the equation."""
+"""Rows in each place, for every row of the equation. Empirical."""
 PAPER_SHARES: dict[Place, float] = SHARES | {"boundary": 0.08, "initial": 0.04}
 """The paper takes only the edges of its 50 × 50 grid."""
 _CANDIDATES = 5
+"""The `rad` sampler draws this many uniform candidates for each point that it keeps. Empirical."""
 _FEWEST = 8
+"""The fewest points for a term, however small its region or boundary. Empirical."""
+_SIZE_POWER = 0.75
+"""A term's points grow as this power of its cells or facets, so a small one gets more than its share. Empirical."""
+_LINE_SHARE = 0.6
+"""The factor on a boundary's points where it is a line, which needs fewer than a surface. Empirical."""
+_DIFFUSION_GRADING = 2
+"""Diffusion spreads as √t, so its times are drawn uniformly in √t."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +53,17 @@ class Collocation:
         equations = [equation for material in self.field.problem.materials for equation in material.equations]
         slopes = [gradient(name, self.field.shape.dim) for name in self.field.problem.unknowns]
         diffuses = any(e.order == 1 and any(flux.has(*chain(*slopes)) for flux in e.flux) for e in equations)
-        return 2 if diffuses and self.field.problem.initial and self.sampler == "element" else 1
+        return _DIFFUSION_GRADING if diffuses and self.field.problem.initial and self.sampler == "element" else 1
 
     @cached_property
     def counts(self) -> list[int]:
         """Points for each term. Small regions and boundaries get more than their share of entities."""
         counts = []
         for term in self.terms:
-            peers = sum(len(other.entities) ** 0.75 for other in self.terms if other.place == term.place)
-            share = self.shares[term.place] * len(term.entities) ** 0.75 / peers
+            peers = sum(len(other.entities) ** _SIZE_POWER for other in self.terms if other.place == term.place)
+            share = self.shares[term.place] * len(term.entities) ** _SIZE_POWER / peers
             if term.place == "boundary" and self.field.shape.coordinates < 3:
-                # A line needs fewer points than a surface.
-                share *= 0.6
+                share *= _LINE_SHARE
             points = self.points * share * len(self.field.problem.unknowns) / len(term.kinds)
             counts.append(max(round(points), _FEWEST))
         return counts

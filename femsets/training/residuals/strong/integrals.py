@@ -12,6 +12,7 @@ from femsets.training.residuals.blocks import IntegralNodes
 from femsets.training.residuals.points import Points
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(14)
+"""The rule on each side of s = x. Its number of points is empirical."""
 
 
 @dataclass(frozen=True, eq=False)
