@@ -106,7 +106,7 @@ class Space:
 
     @cached_property
     def periodic_node_masters(self) -> np.ndarray:
-        """For each P2 node, the first of the nodes (nodes,) that periodic pairs make one with it."""
+        """`(nodes,)` each P2 node's master: the first of the nodes that periodic pairs tie it to, or itself."""
         count = self.count(2)
         links = [np.empty((2, 0), dtype=int)]
         for pair in self.problem.periodic:
@@ -121,7 +121,7 @@ class Space:
 
     @cached_property
     def periodic_masters(self) -> np.ndarray:
-        """The entry (dofs,) of a vector that each entry equals: itself, unless a periodic pair ties it."""
+        """`(dofs,)` the entry of a vector that each entry must equal: itself, unless a periodic pair ties it."""
         return np.concatenate([b.start + self.periodic_node_masters[: b.stop - b.start] for b in self.blocks])
 
     @cached_property
@@ -188,7 +188,10 @@ class Space:
 
     @cached_property
     def _dirichlet_nodes(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
-        """The nodes at which each condition gives each unknown, and the entry (dofs,) whose value each takes, or -1."""
+        """Each (condition, unknown, nodes) with a Dirichlet value, and the source (dofs,) of each entry's value.
+
+        The source is the entry itself or a periodic partner, and -1 for an entry with no Dirichlet value.
+        """
         fixed, imposed = np.zeros(self.dofs, dtype=bool), []
         for k in self._filled_unknowns if len(self._open_nodes) else ():
             fixed[self.blocks[k].start + self._open_nodes[self._open_nodes < self.count(self.degrees[k])]] = True

@@ -8,7 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 
 def chains(vertices: np.ndarray, continues: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> list[np.ndarray]:
-    """Groups of the entities `vertices (k, corners)`, linked where two share a vertex and `continues(one, other)`."""
+    """Groups the edges or facets with `vertices (k, corners)` into chains, each an array of their indices.
+
+    Two are linked if they share a vertex and `continues`, which takes two arrays of indices, is true for them.
+    """
     count, corners = vertices.shape
     touches = sparse.csr_array((np.ones(vertices.size), (np.arange(count).repeat(corners), vertices.ravel())))
     a, b = (touches @ touches.T).nonzero()

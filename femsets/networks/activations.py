@@ -1,4 +1,4 @@
-"""Scalar functions with their first derivatives, in the form that `jets.compose` takes."""
+"""Activations and other scalar functions. Each maps (x, n) to its value and at least n derivatives at x."""
 
 import torch
 from torch import Tensor

@@ -71,7 +71,7 @@ class Start:
     materials: Tensor
     """`(wedges,)`"""
     fronts: Tensor
-    """`(fronts, dim + 1, dim + 1)` the distance from each suddenly heated wall, in the layer's final depth."""
+    """`(fronts, dim + 1, dim + 1)` quadrics of the distance from each suddenly heated wall, over 2√(α · end)."""
 
     @classmethod
     def blank(cls, shape: Shape) -> "Start":

@@ -31,7 +31,7 @@ class Sets:
         return cls(inputs, offsets, region, parts[0].whole)
 
     def among_themselves(self) -> "Sets":
-        """The same points, with each run of them as one set."""
+        """The same points, with each run of `companions + 1` of them made each other's companions."""
         size = len(self.offsets) + 1
         runs = self.inputs[: self.offsets.shape[1]].unflatten(1, (-1, size))
         offsets = torch.stack([(runs.roll(-k, 2) - runs).flatten(1) for k in range(size)])[1:]
@@ -98,7 +98,7 @@ class Tape:
 
 
 Embed = Callable[[Sets, Tape], Tensor]
-"""What gives a body its input, for a body that needs it at other points too."""
+"""Maps sets to the jets of their features. A body calls it if it needs the features at other points too."""
 
 
 def _members(jet: Tensor) -> Tensor:

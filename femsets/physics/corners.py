@@ -54,7 +54,10 @@ class Ridges:
 
 
 def singular_ridges(problem: Problem, material: int) -> Ridges:
-    """Re-entrant corners, changes from Dirichlet to Neumann, jumps in a value, and interfaces' corners."""
+    """The singular corners (2D) or edges (3D) on the boundary of material number `material`.
+
+    They are re-entrant corners, changes from Dirichlet to Neumann, jumps in a value, and corners of interfaces.
+    """
     mesh, dim = problem.mesh, problem.mesh.dim
     around = [s for s in segments(problem) if s.materials.count(material) == 1]
     facets = np.concatenate([np.zeros(0, dtype=np.int64), *(segment.facets for segment in around)])

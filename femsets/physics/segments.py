@@ -1,4 +1,4 @@
-"""The facets on which something must hold, grouped so that one set of expressions serves each group."""
+"""Boundary and interface facets, grouped so that one set of expressions states the conditions of each group."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -51,6 +51,7 @@ def segments(problem: Problem) -> list[Segment]:
 
 
 def periodic_segments(problem: Problem) -> list[Segment]:
+    """The periodic boundaries, split by the materials on their two sides."""
     return [
         Segment(pair.facets[members], kind, partners=pair.partners[members])
         for pair in problem.periodic

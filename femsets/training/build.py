@@ -21,15 +21,16 @@ from femsets.training.testspace.functions import build_space
 from femsets.training.testspace.quadrature import fixed_load, weak_rules
 
 _ROWS_PER_WEIGHT = 0.7
-"""For the equation. With the other rows, a step has a few more rows than weights."""
+"""Rows of the equation for each weight of the network. With the other rows, a step has a few more than weights."""
 _STEP_POINTS, _SLICE_POINTS, _FINER_SLICE_POINTS = 500, 250, 1600
-"""Quadrature points of the weak rows for each dimension: in a step, or in each of its slices and their defects."""
+"""Quadrature points of the weak rows per dimension: in a step with one slice, in each of several slices, and in the
+finer rule that corrects each of those. Empirical."""
 _CHECK_POINTS = 24_000
 """Quadrature points of the weak rows in a check. Empirical."""
 _INSTANTS = 3
 """The random times at which the weak rows of one step of a transient stand. Empirical."""
 _RANGE_SLICES = 6
-"""For each range. With fewer, a step fits its own slices at the expense of the values between them."""
+"""Slices in a step for each range. With fewer, a step fits its own slices at the expense of the values between."""
 _FINE_DEGREE = 10
 """The highest Gauss degree of a check's quadrature, where its points allow. Empirical."""
 _STEP_DEGREE = 7
@@ -45,6 +46,7 @@ _SOFTNESS = 30
 def prepare(
     problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator, device: torch.device = CPU
 ) -> Loss:
+    """The loss of a new, untrained network, which is its `field`. `rng` draws the features and the first weights."""
     space, resolution = build_space(problem), Resolution.of(problem)
     fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=_FINE_DEGREE), fixed_load(problem, space)
     scales = find_scales(problem, space, resolution, fine, load)
@@ -76,7 +78,10 @@ def prepare(
 
 
 def _scale_loads(loss: Loss, rng: Generator) -> None:
-    """Give each inferred load a scale that matters to the field, however small its guess."""
+    """Enlarge each inferred load's scale until a unit of its raw value changes the residual by at least 1.
+
+    A load with a tiny guess would otherwise hardly move.
+    """
     if not (inferred := loss.field.inferred):
         return
     blocks = [block for block in loss.draw(rng, Check(0.0, None)) if not block.irreducible]

@@ -34,9 +34,12 @@ _RESERVED_LAPS = 3
 
 @dataclass(frozen=True)
 class Trained:
+    """The outcome of `train`: the best network by the checks, and the facts of the run."""
+
     field: NetworkField
     model: str
     parameters: int
+    """How many weights were trained."""
     steps: int
     seconds: float
     stopped: str
@@ -133,7 +136,7 @@ def _take_steps(
 
 
 def _keep(trainer: Trainer, session: Session, facts: State, last: bool) -> None:
-    """Write a checkpoint if one is due: after the first step, now and then, and after the `last`."""
+    """Write a checkpoint if one is due, or this step is the `last`. `facts` is saved beside the trainer's state."""
     checkpoint, every = session.checkpoint, trainer.training.checkpoint_steps
     if not checkpoint or session.processes.rank:
         return

@@ -33,6 +33,7 @@ class Schedule:
 
     @property
     def seconds(self) -> float | None:
+        """The time limit, or None if only the steps are limited."""
         return self.settings.seconds or (None if self.settings.steps else DEFAULT_SECONDS)
 
     def spent(self, step: int, seconds: float) -> float:
@@ -46,6 +47,7 @@ class Schedule:
         return min(max(late, since, 0), 1)
 
     def checks(self, step: int, seconds: float) -> bool:
+        """Whether the loss is to be checked after this step."""
         return step % (_LATE_CHECK_EVERY if self.settling(step, seconds) > 1 / 2 else _CHECK_EVERY) == 0
 
     def record(self, step: int, seconds: float, loss: float) -> None:

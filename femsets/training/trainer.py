@@ -1,4 +1,4 @@
-"""A network on its way down the loss: everything that changes from one step to the next."""
+"""The state of a training run that changes from step to step, and how a checkpoint saves and restores it."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,10 @@ def generator(seed: int, step: int) -> Generator:
 
 
 class Trainer:
-    """The weights, the optimiser, the latest check, and the best weights `kept` by the checks."""
+    """Takes steps and checks on one network.
+
+    `latest` is the most recent check and `best` the one with the lowest loss. `kept` holds the weights of `best`.
+    """
 
     def __init__(self, checker: Checker, network: NetworkSettings, training: TrainingSettings) -> None:
         self.checker, self.network, self.training = checker, network, training
@@ -47,6 +50,7 @@ class Trainer:
             )
 
     def step(self, seconds: float) -> None:
+        """Take one step of the optimiser. `seconds` is the time spent so far, from which the schedule settles."""
         settling = self.schedule.settling(self.steps, seconds)
         self.steps += 1
         rng = generator(self.training.seed, self.steps)
@@ -71,6 +75,7 @@ class Trainer:
             self.best, self.kept = self.latest, self.field.weights()
 
     def state(self) -> State:
+        """Everything that `restore` needs. The keys are the checkpoint's format, whatever the attributes are called."""
         step, weights, check = self._drawn
         return {
             "steps": self.steps,

@@ -1,4 +1,4 @@
-"""Walls whose value is switched on suddenly at t = 0, from which a layer erfc(distance / 2√(αt)) then spreads."""
+"""Thermal layers: from a wall whose value jumps at t = 0, a front erfc(distance / 2√(αt)) spreads."""
 
 from collections.abc import Iterator
 

@@ -11,6 +11,7 @@ def quadric(origin: np.ndarray, square: np.ndarray, linear: np.ndarray, constant
 
 
 def lifted(points: np.ndarray) -> np.ndarray:
+    """`(n, d + 1)` the points with a last coordinate of 1."""
     return np.column_stack([points, np.ones(len(points))])
 
 

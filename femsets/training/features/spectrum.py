@@ -1,4 +1,4 @@
-"""The plane waves that best explain the measurements, where those stand in for the conditions."""
+"""The plane waves that best explain the measurements, for a problem with unknown boundary or initial values."""
 
 from functools import reduce
 
@@ -53,5 +53,6 @@ def _strongest(places: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarra
 
 
 def _without(wave: np.ndarray, places: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`values` at `places`, less their least-squares fit by a plane wave with the wave vector `wave`."""
     basis = np.column_stack([np.sin(places @ wave), np.cos(places @ wave)])
     return values - basis @ np.linalg.lstsq(basis, values)[0]

@@ -47,6 +47,7 @@ _WIDEST_BUMP = 8
 def untrained(
     coefficients: Coefficients, settings: NetworkSettings, rng: Generator, device: torch.device
 ) -> NetworkField:
+    """A new network for the problem of `coefficients`, in its units and with its features placed."""
     problem, units = coefficients.problem, _units(coefficients)
     coordinates, outputs = len(units.centre), len(problem.unknowns)
     width, depth = _sizes(settings, problem)
@@ -105,6 +106,7 @@ def _units(coefficients: Coefficients) -> Units:
 
 
 def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
+    """The starting place of every feature, in scaled coordinates."""
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     centre, half = np.array(units.centre[: mesh.dim]), units.half[0]
 

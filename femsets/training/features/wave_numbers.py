@@ -20,7 +20,10 @@ _QUANTILE, _OF_PEAK = 0.75, 0.2
 
 
 def wave_numbers(coefficients: Coefficients) -> np.ndarray:
-    """One per axis, and one for time where there is time, in physical units. Zero where nothing suggests a wave."""
+    """The expected wave number along each axis, and last in time if there is time.
+
+    They are in physical units, and zero where nothing suggests a wave.
+    """
     problem, mesh = coefficients.problem, coefficients.problem.mesh
     rng = np.random.default_rng(0)
     axes = [symbol(axis) for axis in AXES[: mesh.dim] + ("t" if problem.transient else "")]
@@ -49,7 +52,10 @@ def wave_numbers(coefficients: Coefficients) -> np.ndarray:
 
 
 def _oscillation(term: Expr, axis: Expr, state: dict[str, np.ndarray]) -> float:
-    """|f''| / |f'| in the mean square, unless f is steep only in one place: that is a peak or a corner, not a wave."""
+    """The wave number of f = `term` along `axis`, as RMS f'' over RMS f' at the points of `state`.
+
+    It is 0 if f is steep only in one place: that is a peak or a corner, not a wave.
+    """
     if axis not in term.free_symbols:
         return 0
     with np.errstate(all="ignore"):
@@ -60,7 +66,10 @@ def _oscillation(term: Expr, axis: Expr, state: dict[str, np.ndarray]) -> float:
 
 
 def _own_waves(coefficients: Coefficients, index: int, spatial: float) -> np.ndarray:
-    """What an equation makes by itself: Helmholtz's standing waves, or in time the dispersion of a `spatial` wave."""
+    """The wave numbers, one per coordinate, that equation `index` makes without any oscillating load.
+
+    When steady they are Helmholtz's. In time, the last is the frequency of a wave whose wave number is `spatial`.
+    """
     problem = coefficients.problem
     dim, equations = problem.mesh.dim, [material.equations[index] for material in problem.materials]
     _, advection, diffusion = (size.mean() for size in coefficients.by_order(index, index))

@@ -42,6 +42,8 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Wedge:
+    """One singular corner or edge of one material, with a first guess of its `exponent` λ."""
+
     quadrics: np.ndarray
     """`(3, d + 1, d + 1)` the quadrics of ξ, η and τ.
 
@@ -99,7 +101,10 @@ def _chains(ridges: Ridges, ends: np.ndarray) -> list[np.ndarray]:
 def _arcs(
     ridges: Ridges, chain: np.ndarray, ends: np.ndarray, middles: np.ndarray, half: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Pieces of a chain, each with the quadrics of ξ and η and its greatest distance from their zero."""
+    """Splits a chain of ridges until one line or circle fits each piece.
+
+    Yields each piece's ridges, its quadrics of ξ and η, and its greatest distance from the fitted curve.
+    """
     dim = ends.shape[2]
     points = np.vstack([ends[chain].reshape(-1, dim), middles[chain]])
     across = _circle(points) if dim == 3 else np.array([quadric(points[0], np.zeros((2, 2)), e, 0) for e in np.eye(2)])
@@ -129,7 +134,11 @@ def _circle(points: np.ndarray) -> np.ndarray:
 
 
 def _with_cut(axes: np.ndarray, ends: np.ndarray, angle: float, cloud: np.ndarray) -> tuple[np.ndarray, float]:
-    """The three quadrics, and half the distance at which the branch cut would run into the material again."""
+    """The quadrics of ξ, η and τ, and the length of the branch cut.
+
+    That is half the distance at which the cut would run into the material, whose points are `cloud`. `axes` holds the
+    quadrics of ξ and η, `ends` the ridges' vertices, and `angle` the angle that the material fills.
+    """
     xi, eta = values(axes, cloud)
     distances = np.hypot(xi, eta)
     behind = np.abs(np.arctan2(eta, xi)) > np.clip(angle / 4 + np.pi / 2, *_BEHIND)

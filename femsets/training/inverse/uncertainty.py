@@ -63,7 +63,7 @@ def inferred_values(checker: Checker) -> dict[str, InferredValue]:
 
 
 def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:
-    """The standard deviations of the parameters' weights, and the magnitudes of their correlations.
+    """The standard deviations of the parameters' raw values, and the magnitudes of their correlations.
 
     Eliminating the network's weights from JᵀJ leaves RᵀR, where R is how the rows respond to the parameters once the
     network has followed them. Only the measurements' rows D of R carry noise, so the covariance is

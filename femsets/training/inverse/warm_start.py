@@ -1,4 +1,4 @@
-"""Short trial runs that replace a poor guess, since the loss's weights and scales all follow from the guesses."""
+"""Short trial runs that improve the guesses of inferred parameters, from which the scales and loss weights follow."""
 
 from dataclasses import replace
 from time import perf_counter
@@ -16,7 +16,7 @@ from femsets.training.schedule import Schedule
 _ROUNDS, _STEPS = 3, 25
 """The most trial runs, and the steps of each. Empirical."""
 _CLOSE = 0.4
-"""A guess is good enough once a trial moves its weight by less than this."""
+"""A guess is good enough once a trial moves its raw value by less than this. Empirical."""
 _BUDGET_PARTS = 3
 """The trials may take one of this many parts of the time budget. Empirical."""
 

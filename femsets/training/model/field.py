@@ -56,7 +56,7 @@ class NetworkField:
     units: Units
     network: nn.Module
     inferred: InferredParameters | None = None
-    """While training, the parameters that are being inferred."""
+    """The parameters that are being inferred. None after training, when `problem` holds their values."""
 
     def at(self, values: Mapping[str, float]) -> "NetworkField":
         """The field at these values of its free parameters."""
@@ -64,11 +64,12 @@ class NetworkField:
 
     @cached_property
     def parameters(self) -> list[nn.Parameter]:
+        """The trainable tensors: the network's, and last the raw values of the inferred parameters."""
         return [*self.network.parameters(), *([self.inferred.raw] if self.inferred else [])]
 
     @cached_property
     def starts(self) -> dict[int, int]:
-        """Where each parameter begins in `weights`."""
+        """By `id` of each of `parameters`, the index at which it begins in `weights()`."""
         sizes = accumulate((parameter.numel() for parameter in self.parameters), initial=0)
         return dict(zip(map(id, self.parameters), sizes, strict=False))
 
@@ -77,15 +78,20 @@ class NetworkField:
         return torch.cat([parameter.detach().ravel() for parameter in self.parameters])
 
     def assign(self, weights: Tensor) -> None:
+        """Set all the parameters from one vector, laid out as `weights()` gives it."""
         with torch.no_grad():
             for parameter, start in zip(self.parameters, self.starts.values(), strict=True):
                 parameter.copy_(weights[start : start + parameter.numel()].view_as(parameter))
 
     def tensor(self, array: np.ndarray) -> Tensor:
+        """The array as a tensor on the network's device."""
         return torch.as_tensor(np.require(array, requirements=["C", "W"]), device=self.parameters[0].device)
 
     def sets(self, sites: Sites, extras: np.ndarray, rng: Generator | None) -> Sets:
-        """The network's input at the sites. `extras (n, k)` holds the time, if any, and the ranged parameters."""
+        """The network's input at n sites. `extras (n, k)` holds the time, if any, and the ranged parameters.
+
+        `rng` draws each point's companions. With None they are the fixed ones of a prediction.
+        """
         problem, companions = self.problem, self.shape.set_size - 1
         offsets = space_offsets(problem.mesh, sites, companions, rng)
         if problem.transient:
@@ -140,7 +146,7 @@ class NetworkField:
         return found[..., 0], found[..., 1:]
 
     def with_zero_mean(self, unknowns: Collection[str]) -> "NetworkField":
-        """The same field, shifted so that these unknowns, which only a constant leaves open, always have zero mean."""
+        """The same field, with each of these unknowns shifted to have zero mean over the domain at every time."""
         if not unknowns:
             return self
         problem, raw = self.problem, replace(self, units=replace(self.units, mean=None))

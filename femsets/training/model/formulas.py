@@ -14,11 +14,12 @@ LAPLACIAN = "lap"
 
 
 def second(unknown: str, axes: str) -> sympy.Symbol:
-    """A second derivative, such as u,xy. No name that a user can type has a comma."""
+    """The symbol for a second derivative, such as u,xy. The comma keeps it apart from any name that a user can type."""
     return symbol(f"{unknown},{axes}")
 
 
 def depends_on_position_alone(term: Expr) -> bool:
+    """Whether the only symbols in `term` are coordinates and components of the normal."""
     return {str(name) for name in term.free_symbols} <= {*AXES, *(f"n_{axis}" for axis in AXES)}
 
 
@@ -68,6 +69,7 @@ class Formulas:
 
     @classmethod
     def of(cls, problem: Problem, expressions: Sequence[Expr]) -> "Formulas":
+        """The expressions, with the fewest derivative channels that cover their symbols."""
         dim = problem.mesh.dim
         inputs = AXES[:dim] + "t"
         used = {str(name) for expression in expressions for name in expression.free_symbols}

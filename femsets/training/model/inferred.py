@@ -1,4 +1,4 @@
-"""The parameters to be inferred, as weights that train with the network's."""
+"""The parameters to be inferred from measurements, which train along with the network's weights."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,14 +16,17 @@ from femsets.physics.symbols import Select
 
 @dataclass(frozen=True, eq=False)
 class InferredParameters:
-    """A parameter is guess · exp(weight) if it must keep its sign, and otherwise guess + scale · weight."""
+    """Maps trainable `raw` values, which start at 0, to the parameters' values. Each tensor is `(parameters,)`.
+
+    A value is guess · exp(raw) if it `keeps_sign`, and otherwise guess + scale · raw.
+    """
 
     names: tuple[str, ...]
     guesses: Tensor
     scales: Tensor
     keeps_sign: tuple[bool, ...]
     is_load: tuple[bool, ...]
-    """Whether each only drives the problem, and multiplies no unknown."""
+    """Whether each is a load: it drives the problem, and multiplies no unknown."""
     raw: nn.Parameter
 
     @classmethod
@@ -38,13 +41,15 @@ class InferredParameters:
         return cls(names, guesses, scales, keeps_sign, is_load, nn.Parameter(torch.zeros_like(guesses)))
 
     def per_point(self, tape: Tape, points: int) -> dict[str, Tensor]:
+        """The values `(points,)` by name, as copies that the tape can differentiate point by point."""
         return self._values(tape.per_point(self.raw, points))
 
     def values(self) -> dict[str, float]:
+        """The present values by name, in physical units."""
         return {name: float(value) for name, value in self._values(self.raw.detach()).items()}
 
     def slopes(self) -> list[float]:
-        """|d value / d weight|"""
+        """|d value / d raw| for each parameter."""
         values = zip(self.values().values(), self.scales.tolist(), self.keeps_sign, strict=True)
         return [abs(value) if logarithmic else scale for value, scale, logarithmic in values]
 
@@ -65,7 +70,7 @@ def _stiffnesses(problem: Problem) -> Iterator[Expr]:
 
 
 def _factors(term: Expr) -> set[Expr]:
-    """The symbols that multiply or divide all of `term`, in some place: k in k·(1 + b·u), but not b."""
+    """The symbols that are a factor or a divisor of `term`, or of a branch of it: k in k·(1 + b·u), but not b."""
     if term.is_Pow:
         return _factors(term.base)
     if isinstance(term, Select):
@@ -78,7 +83,7 @@ def _factors(term: Expr) -> set[Expr]:
 
 
 def _other_coefficients(problem: Problem) -> Iterator[Expr]:
-    """Those of reaction, advection and the integral terms."""
+    """The coefficients of reaction, advection and the integral terms, and the integrals' limits."""
     state = [term for name in problem.unknowns for term in (symbol(name), *gradient(name, problem.mesh.dim))]
     for equation in chain(*(material.equations for material in problem.materials)):
         yield from (limit for integral in equation.integrals for limit in (integral.lower, integral.upper))

@@ -1,4 +1,4 @@
-"""Values of a network's inputs after space: the time, if any, and then the parameters that cover a range."""
+"""The network's extra inputs, which follow the space coordinates: the time, if any, and the ranged parameters."""
 
 import numpy as np
 from numpy.random import Generator
@@ -19,7 +19,10 @@ def draw_ranged(problem: Problem, count: int, rng: Generator) -> np.ndarray:
 
 
 def draw_slices(problem: Problem, count: int, rng: Generator) -> np.ndarray:
-    """`(count, extras)` spread over time and the ranges. A problem with neither has one slice."""
+    """`(count, extras)` random values of the extra inputs. Each row is a slice: one time and one set of parameters.
+
+    A steady problem with no ranges has a single, empty slice.
+    """
     if not problem.transient and not problem.ranges:
         return np.zeros((1, 0))
     times = draw_fractions(int(problem.transient), count, rng) * problem.duration

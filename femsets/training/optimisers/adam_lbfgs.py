@@ -25,7 +25,11 @@ _SCALED_LOSS = 1e3
 
 
 class AdamLBFGS:
-    """A step of L-BFGS is up to 20 inner iterations. It needs a fixed objective, so it keeps a sample for a while."""
+    """Adam for `ADAM_STEPS` steps, and then L-BFGS, of which a step is up to 20 iterations.
+
+    L-BFGS needs a fixed objective, so it keeps a sample for several steps. Unless it `resamples`, the first sample
+    serves the whole run.
+    """
 
     def __init__(
         self, field: NetworkField, jitter: PointJitter | None, resamples: bool, processes: ProcessGroup = SINGLE_PROCESS
@@ -53,7 +57,7 @@ class AdamLBFGS:
             )
 
     def state(self) -> State:
-        """All but the kept rows, which can be drawn again."""
+        """The step count, the loss's scale and torch's own state. The sample is left out, and drawn again."""
         return {"steps": self.steps, "scale": self.scale, "torch": list(self.optimizer.state_dict()["state"].items())}
 
     def restore(self, state: State, redraw: Draw) -> None:

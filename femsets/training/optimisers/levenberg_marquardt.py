@@ -1,4 +1,4 @@
-"""Damped Gauss-Newton (Levenberg-Marquardt) on fresh rows at every step."""
+"""Levenberg-Marquardt (damped Gauss-Newton) on a fresh sample at every step. A case calls it "gauss-newton"."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 _MOMENTUM = 0.7
 """The damping pulls a step toward this share of the last one, rather than toward zero. Empirical."""
 _LEAST_DAMPING = 0.1
-"""Times the loss of the rows that are drawn afresh. With less, a step fits the noise of its sample."""
+"""The least damping, over the loss of the freshly drawn blocks. With less, a step fits its sample's noise."""
 _SETTLED_DAMPING = 30
 """The factor by which the least damping has risen at the end of a run. Empirical."""
 _CORRECTIONS = 2
@@ -101,7 +101,11 @@ class LevenbergMarquardt:
         solve: Callable[[Tensor], Tensor],
         loss: float,
     ) -> tuple[Tensor, float]:
-        """The better of `step` and its geodesic corrections, which cancel what the linear model missed."""
+        """The best of `step` and its geodesic corrections, and the loss there.
+
+        `linear` is the residual that the linear model predicts after `step`, and a correction cancels what that missed.
+        `loss` is the loss at `weights`. The field is left at the last weights tried.
+        """
         self.field.assign(weights + step)
         residual = residual_of(blocks)
         best = step, self.processes.squared_norm(residual.nan_to_num(torch.inf))

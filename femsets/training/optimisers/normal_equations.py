@@ -25,7 +25,10 @@ def gram(matrix: Tensor, block: int = _GRAM_BLOCK) -> Tensor:
 
 
 class NormalEquations:
-    """(JᵀJ + damping)⁻¹ Jᵀ, through the smaller of JᵀJ and JJᵀ. JᵀJ and Jᵀr are summed over the processes."""
+    """Solves min |r − Jδ|² + damping · |δ|² for δ, given Jᵀ `(weights, rows)`.
+
+    It factorises the smaller of JᵀJ and JJᵀ. With several processes, JᵀJ and Jᵀr are summed over them.
+    """
 
     def __init__(self, transposed: Tensor, processes: ProcessGroup = SINGLE_PROCESS) -> None:
         self.transposed, self.processes = transposed, processes
@@ -34,7 +37,7 @@ class NormalEquations:
         self.diagonal = self.gram.diagonal().clone()
 
     def factorize(self, damping: float) -> Callable[[Tensor], Tensor] | None:
-        """The solver for this damping, or None if round-off leaves the matrix indefinite."""
+        """The function from r `(rows,)` to δ `(weights,)`, or None if round-off leaves the matrix indefinite."""
         self.gram.diagonal().copy_(self.diagonal * (1 + _DIAGONAL_LIFT) + damping)
         factor, failed = torch.linalg.cholesky_ex(self.gram)
 

@@ -18,7 +18,7 @@ _RADIUS = 1e-4
 _LARGEST_RADIUS = 0.01
 """The cap on the box's side, which a very steady gradient would let grow without bound. The value is RoPINN's."""
 _REMEMBERED = 10
-"""The latest gradients that σ is taken over. Empirical."""
+"""The latest gradients that σ is taken over. The value is RoPINN's."""
 _TINY = 1e-30
 """Prevents a division by zero for a weight with no gradient."""
 
@@ -26,7 +26,8 @@ _TINY = 1e-30
 class PointJitter:
     """Shifts points by U[0, r) along each scaled coordinate, where r = min(1e-4 / σ, 0.01).
 
-    σ is the mean over the weights of the gradient's deviation over its mean magnitude, in the last ten steps.
+    σ measures how unsteady the loss's gradient is: for each weight, its standard deviation over its mean magnitude in
+    the last ten steps, averaged over the weights.
     """
 
     def __init__(self, rng: Generator) -> None:
@@ -35,6 +36,7 @@ class PointJitter:
         self.radius = _RADIUS
 
     def observe(self, gradient: Tensor) -> None:
+        """Take in the loss's gradient `(weights,)` at one step, and update r."""
         self.gradients.append(gradient)
         recent = torch.stack(list(self.gradients))
         deviation = float((recent.std(0, correction=0) / (recent.abs().mean(0) + _TINY)).mean())
@@ -48,6 +50,7 @@ class PointJitter:
         self.radius = state["radius"]
 
     def perturb(self, blocks: Sequence[ResidualBlock]) -> list[ResidualBlock]:
+        """The blocks, with the equation's points shifted and all others as they were."""
         return [
             replace(block, sides=[self._moved(side) for side in block.sides])
             if isinstance(block, PointBlock) and block.place == "equation"

@@ -1,6 +1,6 @@
-"""Rows of a least-squares problem in the network's weights, with their Jacobian.
+"""Residual blocks, which make up a least-squares problem in the network's weights, and their Jacobian.
 
-Every block of rows is an affine map of some formulas' values at some points.
+Every block is an affine map of some formulas' values at some points. A row is one entry of the residual vector.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,11 +17,11 @@ from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 Place = Literal["equation", "boundary", "initial", "seam", "data"]
 Band = tuple[slice, Tensor]
-"""The rows that a formula enters, and its weight `(n, rows)` in them at each point."""
+"""How one formula enters the weak rows: a slice of those rows, and the matrix `(points, rows)` from its values."""
 
 
 class ResidualBlock:
-    """A block of rows. A Jacobian is always held transposed, as `(weights, rows)`."""
+    """Some rows of the residual, as many as its length. A Jacobian is always held transposed, as `(weights, rows)`."""
 
     irreducible = False
     """Whether the rows are the same at every step and cannot reach zero, as with noisy measurements."""
@@ -38,23 +38,32 @@ class ResidualBlock:
         raise NotImplementedError
 
     def diagonal(self) -> Tensor | None:
-        """`(formulas, n)` if each row is just a multiple of one value, so that its gradient can be written in place."""
+        """The factors `(formulas, n)` if each row is a multiple of one formula's value at one point, or else None.
+
+        With them, `linearize` writes the gradients straight into the Jacobian, and does not call `absorb`.
+        """
         return None
 
     def absorb(self, number: int, formula: int, within: slice, gradients: Tensor, out: Tensor) -> None:
-        """Add to the Jacobian `out` the share of one formula's `gradients` at a run of `points[number]`."""
+        """Add to this block's Jacobian `out (weights, rows)` what one formula contributes at some points.
+
+        `gradients (weights, n)` are those of formula number `formula`, at the slice `within` of `points[number]`.
+        """
 
     def finish(self, out: Tensor) -> None:
         """Complete the Jacobian, once every gradient is absorbed."""
 
     def shared(self, processes: ProcessGroup) -> "ResidualBlock":
-        """This process's part. The squares of all the parts add up to those of the whole."""
+        """The part of the block that this process evaluates. The parts' losses add up to that of the whole."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
 class IntegralNodes:
-    """One formula at the nodes of a quadrature. Each node adds its weighted value to its owner, in one `row`."""
+    """The quadrature nodes of an integral term in the equation numbered `row`.
+
+    At each node, the integrand times the quadrature weight is added to the residual of the point `owners[node]`.
+    """
 
     row: int
     nodes: Points
@@ -62,6 +71,7 @@ class IntegralNodes:
     quadrature_weights: Tensor
 
     def of(self, points: slice) -> "IntegralNodes":
+        """The nodes that belong to a slice of the points, with their owners counted from its start."""
         kept = (self.owners >= points.start) & (self.owners < points.stop)
         return IntegralNodes(
             self.row, self.nodes[kept], self.owners[kept] - points.start, self.quadrature_weights[kept]
@@ -70,7 +80,11 @@ class IntegralNodes:
 
 @dataclass(frozen=True, eq=False)
 class PointBlock(ResidualBlock):
-    """A row per formula and point: `row_scales` times the sum over `sides`, of which an interface has two."""
+    """A row for each formula and point: the sum of its values on all `sides`, times `row_scales (formulas, n)`.
+
+    An interface has two sides, and any other place one. A row's scale is the root of its loss weight times its
+    quadrature weight.
+    """
 
     sides: Sequence[Points]
     row_scales: Tensor
@@ -119,10 +133,12 @@ class PointBlock(ResidualBlock):
 
 @dataclass(frozen=True, eq=False)
 class WeakBlock(ResidualBlock):
-    """For each slice, `constant` plus the values of each formula of each part times its band; all over √slices.
+    """The weak rows at `slices` values of the time and the ranged parameters.
 
-    A part's points are those of one slice after another. `defect` is added to the result. With several processes, each
-    integrates its own points, and then holds a copy of the whole rows over √size.
+    A slice's rows are `constant` plus each formula's values times its band. All are divided by √slices, and then
+    `defect` is added. Each of `parts` has its points, one slice after another, and a band for each formula.
+
+    With several processes, each integrates its own points, and then holds all the rows divided by √size.
     """
 
     parts: Sequence[tuple[Points, Sequence[Band]]]
@@ -174,7 +190,10 @@ class WeakBlock(ResidualBlock):
 
 
 def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each slice of `size` points that `span` meets: its number, and the overlap within the span and within itself."""
+    """Splits `span` where it crosses from one slice of `size` points to the next.
+
+    Yields each slice's number, and the overlap as counted from the start of `span` and from the start of the slice.
+    """
     for number in range(span.start // size, (span.stop - 1) // size + 1):
         start, stop = max(span.start, number * size), min(span.stop, (number + 1) * size)
         yield number, slice(start - span.start, stop - span.start), slice(start - number * size, stop - number * size)
@@ -182,7 +201,7 @@ def _runs(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
 
 @dataclass(frozen=True, eq=False)
 class PriorBlock(ResidualBlock):
-    """`factor` times the weights of the inferred parameters, so that an undetermined one stays near its guess."""
+    """`factor` times the inferred parameters' `raw` values, which holds an undetermined one near its guess."""
 
     raw: Tensor
     factor: float
@@ -202,12 +221,12 @@ class PriorBlock(ResidualBlock):
 
 
 def residual_of(blocks: Sequence[ResidualBlock]) -> Tensor:
-    """The residual of all the rows at the network's present weights, differentiable by autograd."""
+    """The residual `(rows,)` of all the blocks at the network's present weights, differentiable by autograd."""
     return _combined(blocks, values_of([points for block in blocks for points in block.points]))
 
 
 def linearize(blocks: Sequence[ResidualBlock], out: Tensor) -> Tensor:
-    """The residual of all the rows. Their Jacobian overwrites `out (weights, rows)`."""
+    """The residual `(rows,)` of all the blocks. Their transposed Jacobian overwrites `out (weights, rows)`."""
     columns = out.split([len(block) for block in blocks], 1)
     owners = [(block, k, part) for block, part in zip(blocks, columns, strict=True) for k in range(len(block.points))]
     for block, part in zip(blocks, columns, strict=True):
@@ -231,7 +250,10 @@ def _differentiate(
     owners: list[tuple[ResidualBlock, int, Tensor]],
     formula: int,
 ) -> None:
-    """Enter one formula of a pass in the Jacobian. An owner is a block, the number of its points, and its columns."""
+    """Writes the gradients of formula number `formula` of one pass into the Jacobian.
+
+    For each piece, `owners` has its block, its index among that block's `points`, and the block's Jacobian.
+    """
     values, targets = [], []
     for piece, (block, _, columns) in zip(pieces, owners, strict=True):
         scales = block.diagonal()

@@ -1,4 +1,4 @@
-"""The loss: fresh rows for each step, and its value on a large independent sample."""
+"""The loss: fresh residual blocks for each step, and its value on a large independent sample."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -17,13 +17,13 @@ from femsets.training.residuals.weak import WeakForm
 from femsets.training.runtime.processes import SINGLE_PROCESS, ProcessGroup
 
 _LARGER = 4
-"""A check has this many times the points of a step."""
+"""A check has this many times the points of a step. Empirical."""
 _MOST_SLICES = 24
 """The most instants and parameter values at which the weak rows of a check stand, which bounds its cost."""
 _MOST_MEASURED = 20_000
-"""Measurements in a check."""
+"""The most measurements in a check, which bounds its cost."""
 _PRIOR = 0.3
-"""One over the width of the prior on an inferred parameter's weight: too wide to move what the data determine."""
+"""One over the width of the prior on an inferred parameter's raw value: too wide to move what the data determine."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,12 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Loss:
+    """Draws the residual blocks, whose sum of squares is the loss of the network `field`."""
+
     collocation: Collocation
     weak: WeakForm | None = None
     finer: WeakForm | None = None
-    """Gives the values of the weak rows, where `weak` only gives their slopes. A problem in time has none."""
+    """`weak` by a finer quadrature, which corrects its values but not its Jacobian. None in a transient."""
     sensors: Sensors | None = None
     slices: int = 1
     """In time or over a range, the weak rows of one step stand at this many random instants and parameter values."""
@@ -68,7 +70,7 @@ class Loss:
         return [*self.shared([*self.collocation.draw(rng), *data, *self.prior()]), *weak]
 
     def shared(self, blocks: Sequence[ResidualBlock]) -> list[ResidualBlock]:
-        """This process's part of the rows. Every process draws them all, so several take the same steps as one."""
+        """This process's part of each block. Every process draws them all, so several take the same steps as one."""
         return [block.shared(self.processes) for block in blocks]
 
     def prior(self) -> list[PriorBlock]:
@@ -90,7 +92,7 @@ class Checker:
         self.data = loss.sensors.draw(rng, _MOST_MEASURED) if loss.sensors else []
 
     def follow_limits(self) -> None:
-        """Where an integral's limit is being inferred, draw the sample again with its nodes up to the present one."""
+        """If a limit of an integral is being inferred, redraw the sample with its nodes up to the present limit."""
         if any(integral.slivers for term in self._larger.terms for integral in term.integrals):
             self.sample = self._larger.draw(deepcopy(self._rng))
 

@@ -20,7 +20,7 @@ _FEW_POINTS = CHUNK // 4
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Formulas at sets, with the values `(n,)` of the symbols that do not come from the network."""
+    """Formulas to evaluate at n points. `known` has the values of the symbols that do not come from the network."""
 
     field: NetworkField
     sets: Sets
@@ -51,7 +51,10 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The formulas' values at the run `within` of the points `number`, which is the run `span` of its pass."""
+    """The result of a pass for one run of points: a tensor in `values` for each formula.
+
+    The run is the slice `within` of `points[number]`, and the slice `span` of the pass.
+    """
 
     number: int
     within: slice
@@ -60,9 +63,10 @@ class Piece:
 
 
 def passes(points: Sequence[Points], recording: bool = False) -> Iterator[tuple[Tape, list[Piece]]]:
-    """Each pass's tape and pieces. A pass has a fixed cost of milliseconds, so the many small boundaries share one.
+    """Evaluates `points` in few passes through the network, and yields each pass's tape and pieces.
 
-    When recording, the pieces of a pass have equally many formulas, since each formula takes a backward pass.
+    A pass has a fixed cost of milliseconds, so the many small boundaries share one. When `recording` for a Jacobian,
+    the pieces of a pass have equally many formulas, since each formula takes a backward pass.
     """
     alike: dict[Hashable, list[int]] = {}
     for number, some in enumerate(points):
@@ -77,11 +81,12 @@ def passes(points: Sequence[Points], recording: bool = False) -> Iterator[tuple[
 
 
 def values_of(points: Sequence[Points]) -> list[Tensor]:
-    """`(formulas, n)` for each of `points`, differentiable by autograd."""
+    """The formulas' values `(formulas, n)` for each of `points`, differentiable by autograd."""
     return gathered(points, [piece for _, pieces in passes(points) for piece in pieces])
 
 
 def gathered(points: Sequence[Points], pieces: Sequence[Piece]) -> list[Tensor]:
+    """Joins the pieces of all passes into the values `(formulas, n)` for each of `points`."""
     found = [[some.sets.inputs.new_zeros(len(some.formulas.expressions), 0)] for some in points]
     for piece in pieces:
         found[piece.number].append(torch.stack(piece.values))
@@ -89,7 +94,10 @@ def gathered(points: Sequence[Points], pieces: Sequence[Piece]) -> list[Tensor]:
 
 
 def _packed(sizes: Mapping[int, int], multiple: int) -> Iterator[list[tuple[int, slice]]]:
-    """Runs that fill passes of about equal size, which is a `multiple` so that no whole set is cut."""
+    """Packs point sets with these `sizes`, by number, into passes. Yields each pass as (number, slice) pairs.
+
+    The passes are of about equal size, which is a multiple of `multiple` so that no whole set is cut.
+    """
     total = sum(sizes.values())
     size = -(-total // (-(-total // CHUNK) or 1) // multiple) * multiple
     runs: list[tuple[int, slice]] = []

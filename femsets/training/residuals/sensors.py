@@ -35,6 +35,8 @@ class _Group:
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
+    """Makes the residual blocks of the problem's measurements."""
+
     field: NetworkField
     groups: list[_Group]
     unit: float
@@ -58,10 +60,11 @@ class Sensors:
 
     @property
     def count(self) -> int:
+        """How many values were measured."""
         return sum(int(np.count_nonzero(group.precision)) for group in self.groups)
 
     def draw(self, rng: Generator, most: int) -> list[PointBlock]:
-        """All the rows with fresh companions, or a random batch of about `most` that stands for them."""
+        """Blocks for all the measurements, or if there are over `most`, for a random batch scaled up to match."""
         share = min(most / sum(group.precision.size for group in self.groups), 1)
         blocks = []
         for group in self.groups:

@@ -18,7 +18,7 @@ _MEAN_SQUARE = 3.0
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """Quadrature rules and the norm, as tensors on the network's device."""
+    """Makes the weak residual block, from quadrature rules whose matrices already hold the norm of `_norm`."""
 
     field: NetworkField
     rules: list[tuple[Rule, list[Band]]]
@@ -31,7 +31,7 @@ class WeakForm:
         return cls(field, list(zip(rules, bands, strict=True)), field.tensor(norm @ load))
 
     def block(self, slices: np.ndarray, rng: Generator | None) -> WeakBlock:
-        """The rows at each of some values `(slices, k)` of the inputs after space, with fresh or fixed companions."""
+        """The block at `slices (count, k)`, each a time and ranged parameters. With no `rng`, companions are fixed."""
         parts = []
         for rule, bands in self.rules:
             each = np.tile(np.arange(len(rule.sites)), len(slices))
@@ -41,6 +41,7 @@ class WeakForm:
 
 
 def _band(field: NetworkField, matrix: np.ndarray) -> Band:
+    """The run of columns of `matrix (points, rows)` that are not all zero, and the matrix cut to them."""
     used = np.flatnonzero(matrix.any(0))
     rows = slice(int(used[0]), int(used[-1]) + 1) if len(used) else slice(0, 0)
     return rows, field.tensor(matrix[:, rows])

@@ -32,7 +32,11 @@ _LENGTH_BYTES = 8
 
 @dataclass
 class Checkpoint:
-    """Where a run keeps its state, what `identity` its case has, and the state `saved` there before it began."""
+    """A run's checkpoint file.
+
+    `identity` describes the case, so that resuming with another can be refused. `saved` is the state that the file held
+    when this run began, or None for a new run.
+    """
 
     path: Path
     identity: Mapping[str, str]
@@ -63,6 +67,7 @@ class Checkpoint:
 
 
 def encode(contents: State) -> bytes:
+    """The bytes of a checkpoint file that holds `contents`."""
     tensors: dict[str, Tensor] = {}
 
     def set_aside(tensor: Tensor) -> dict[str, str]:
@@ -74,7 +79,7 @@ def encode(contents: State) -> bytes:
 
 
 def decode(data: bytes, path: Path, device: torch.device) -> State:
-    """What `encode` was given. `path` is for the messages."""
+    """The contents that `encode` turned into `data`, with the tensors on `device`. `path` is only for messages."""
     try:
         tensors = load(data)
         # safetensors reads metadata only from a file. So the header is parsed here.

@@ -11,18 +11,21 @@ from torch import Tensor, distributed
 from femsets.errors import InputError, SolverError
 
 _PATIENCE = timedelta(days=14)
-"""The others wait while the first process solves by FEM. One that dies is noticed at once, by its closed socket."""
+"""The timeout of an exchange. It is long because the others wait while the first process solves by FEM.
+
+A process that dies is noticed at once, by its closed socket.
+"""
 
 
 @dataclass(frozen=True)
 class ProcessGroup:
-    """This process's place among `size`. With more than one, torch.distributed's default group must be running."""
+    """`size` processes, of which this is number `rank`. More than one need torch.distributed's default group."""
 
     rank: int = 0
     size: int = 1
 
     def share(self, count: int, multiple: int = 1) -> slice:
-        """This process's run of `count` things, cut at a `multiple`. Points come in the order of their cells."""
+        """The slice of `count` items that this process takes. It starts at a multiple of `multiple`."""
         start, stop = (count // multiple * rank // self.size * multiple for rank in (self.rank, self.rank + 1))
         return slice(start, count if self.rank == self.size - 1 else stop)
 
@@ -33,7 +36,7 @@ class ProcessGroup:
         return tensor
 
     def squared_norm(self, residual: Tensor) -> float:
-        """The loss of rows that are shared out among the processes."""
+        """The sum of squares of a residual, of which each process passes its own part."""
         return float(self.sum(residual @ residual))
 
     def max(self, *numbers: float) -> list[float]:

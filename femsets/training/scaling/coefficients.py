@@ -1,4 +1,4 @@
-"""How stiff each equation is, cell by cell. Every weight in the hybrid loss comes from here."""
+"""How stiff each equation is, cell by cell. Every loss weight of the hybrid loss comes from here."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,7 +56,7 @@ class Coefficients:
         return total / np.maximum(count, 1)
 
     def per_cell(self, terms: list[Expr], signed: bool = False) -> np.ndarray:
-        """`typical` at every centroid, from one term per material."""
+        """`(cells,)` the `typical` value at each cell's centroid, from one of `terms` for each material."""
         found = np.zeros(len(self.problem.mesh.cells))
         for term, material in zip(terms, self.problem.materials, strict=True):
             if term != 0:
@@ -65,7 +65,7 @@ class Coefficients:
         return found
 
     def by_order(self, row: int, column: int) -> list[np.ndarray]:
-        """The size of the coefficients of the 0th, 1st and 2nd space derivatives of one unknown in one equation."""
+        """The sizes `(cells,)` of the reaction, advection and diffusion of unknown `column` in equation `row`."""
         dim, unknown = self.problem.mesh.dim, self.problem.unknowns[column]
         value, slopes = symbol(unknown), gradient(unknown, dim)
         equations = [material.equations[row] for material in self.problem.materials]
@@ -78,17 +78,18 @@ class Coefficients:
         return [self.per_cell([sympy.diff(e.source, value) for e in equations]), advection, diffusion]
 
     def inertia(self, row: int, time_scale: float | None) -> np.ndarray:
-        """rate/τ + acceleration/τ² of one equation, per cell. Zero when steady."""
+        """`(cells,)` rate/τ + acceleration/τ² of equation `row`, for the time scale τ. Zero if that is None."""
         if not time_scale:
             return np.zeros(len(self.problem.mesh.cells))
         equations = [material.equations[row] for material in self.problem.materials]
         return self.per_cell([e.rate / time_scale + e.acceleration / time_scale**2 for e in equations])
 
     def stiffness(self, lengths: np.ndarray | float, time_scale: float | None) -> np.ndarray:
-        """`(unknowns, cells)`: the residual that a unit bump of that length and duration leaves in its own equation.
+        """`(unknowns, cells)` reaction + advection/L + diffusion/L² + inertia, for lengths L and a time scale.
 
-        A residual squared over this is an energy. A constraint has no term of its own, and takes the stiffness that
-        it has through the equations it acts on (their Schur complement).
+        That is the residual which an error of size 1 and of that extent leaves in its own equation, so a residual
+        squared over it is an energy. A constraint has no term of its own, and takes the stiffness that it has through
+        the equations it acts on (their Schur complement).
         """
         problem = self.problem
 

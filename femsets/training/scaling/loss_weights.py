@@ -13,8 +13,12 @@ from femsets.training.scaling.resolution import Resolution
 from femsets.training.scaling.scales import Scales
 
 Kind = Literal["equation", "value", "flux", "start", "speed", "seam"]
+"""What a residual measures. "value" is a Dirichlet misfit or a jump, and "start" and "speed" are u and u_t at t = 0."""
 LossWeight = Callable[[Kind, int, Sequence[Sites]], np.ndarray]
-"""The weight of a squared residual per unit measure, from its kind, its unknown and the sites on each side."""
+"""Gives the weight `(n,)` of a squared residual per unit measure.
+
+It takes the residual's kind, the index of its unknown, and the n sites as seen from each side.
+"""
 
 _VALUE, _FLUX, _SEAM = 10.0, 0.3, 1.0
 """The factors on k/h for a value, on h/k for a flux and on k/h for a seam. Empirical."""

@@ -43,19 +43,23 @@ class Modes:
     """The modes of one group of unknowns: `vectors.T @ K @ vectors = diag(values)`, with unit mass."""
 
     members: list[int]
+    """The indices of the group's unknowns."""
     rows: np.ndarray
     """Which of the space's functions belong to the group."""
     vectors: np.ndarray
     values: np.ndarray
 
     def amplitudes(self, residual: np.ndarray) -> np.ndarray:
-        """K⁻¹r, mode by mode."""
+        """`(modes,)` the coefficients of K⁻¹r in the modes, for a weak residual r `(functions,)`."""
         return self.vectors.T @ residual[self.rows] / self.values
 
 
 @dataclass(frozen=True, eq=False)
 class EnergyOperator:
-    """K for one group of unknowns, with its inverse and the two masses that its modes are found against."""
+    """The `matrix` K for one group of unknowns. `members` and `rows` are as in `Modes`, and `solve` applies K⁻¹.
+
+    `mass` is the plain mass matrix, and `graded` is the mass weighted by each cell's stiffness.
+    """
 
     members: list[int]
     rows: np.ndarray
@@ -67,7 +71,7 @@ class EnergyOperator:
     """For a constraint, its matrix B on each other group, and that group's K⁻¹."""
 
     def modes(self, count: int) -> Modes:
-        """`count` modes for each member."""
+        """About `count` smooth modes for each unknown of the group."""
         basis = _smooth_basis(self.solve, self.mass, self.graded, count * len(self.members))
         reduced = basis.T @ (self.matrix @ basis)
         for constraint, inverse in self.constrained:
@@ -79,7 +83,7 @@ class EnergyOperator:
 
 
 def energy_operators(coefficients: Coefficients, space: Space, resolution: Resolution) -> list[EnergyOperator]:
-    """K for each group, with the constraints last."""
+    """K for each group of unknowns, with the constraints last."""
     problem = coefficients.problem
     forms = _Forms(coefficients, space, resolution.time_scale)
     stiffness = coefficients.stiffness(resolution.lengths, resolution.time_scale)
@@ -139,7 +143,10 @@ def _orthonormal(basis: np.ndarray, mass: sparse.sparray) -> np.ndarray:
 
 
 class _Forms:
-    """Bilinear forms by one point per cell, on the test functions of a pair of unknowns."""
+    """Assembles bilinear forms, with one quadrature point per cell.
+
+    Each matrix is between the test functions of the unknowns numbered `row` and `column`.
+    """
 
     def __init__(self, coefficients: Coefficients, space: Space, time_scale: float | None) -> None:
         self.time_scale = time_scale

@@ -1,4 +1,4 @@
-"""The scale at which the weak rows hand over to the strong ones."""
+"""The lengths and the time that the weak residual resolves. Finer errors are left to the strong residual."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from femsets.physics import Problem
 
 FRACTION = 0.2
-"""An error too fine for the weak rows varies over about this fraction of their spacing."""
+"""An error too fine for the test modes is taken to vary over this fraction of their spacing. Empirical."""
 _MODES = 64
 """Test modes for one steady unknown in 2D or 3D. Each of several gets this over the root of their number. Empirical."""
 _MODES_1D = 16
@@ -23,9 +23,9 @@ class Resolution:
     modes: int
     """How many test modes each unknown gets. It does not grow with the mesh, and so neither does a step's cost."""
     spacing: np.ndarray
-    """Per cell, the length that the modes resolve: the size of a cell in a mesh of so many vertices, graded alike."""
+    """`(cells,)` the length that the modes resolve: the cell size if the mesh had only `modes` vertices."""
     time_scale: float | None
-    """What `lengths` is to space, for time."""
+    """The time over which the errors that the strong residual is weighted for vary. None when steady."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Resolution":
@@ -38,5 +38,5 @@ class Resolution:
 
     @property
     def lengths(self) -> np.ndarray:
-        """Per cell, the length of the errors that the strong rows are weighted for."""
+        """`(cells,)` the length over which the errors that the strong residual is weighted for vary."""
         return FRACTION * self.spacing

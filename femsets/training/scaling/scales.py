@@ -40,6 +40,8 @@ _BOUNDARY_DEGREE = 3
 
 @dataclass(frozen=True, eq=False)
 class Scales:
+    """The estimated size of the solution, and the test modes of each group of unknowns."""
+
     coefficients: Coefficients
     """Holds each unknown's level and spread."""
     modes: list[Modes]
@@ -48,7 +50,11 @@ class Scales:
 
 
 def find_scales(problem: Problem, space: Space, resolution: Resolution, rules: list[Rule], load: np.ndarray) -> Scales:
-    """Combine the range of the known values with the response K⁻¹r to the loads on a constant state."""
+    """Estimate each unknown's level, spread and energy before training.
+
+    It combines the range of the known values with the response K⁻¹r to the loads on a constant state. `rules` and
+    `load` give the weak residual r, as `weak_rules` and `fixed_load` make them.
+    """
     low, high = _known_ranges(problem)
     base, known = (low + high) / 2, np.zeros(len(low))
     for members in problem.unknown_groups.values():
@@ -85,9 +91,10 @@ def _estimate(
     base: np.ndarray,
     known: np.ndarray,
 ) -> tuple[Coefficients, np.ndarray]:
-    """Levels, spreads and energies from the state `base`, each group's loads and the spread of the `known` values.
+    """One round of the estimate: the new levels and spreads, and the energies `(unknowns,)`.
 
-    A group's loads are `(extremes, times, functions)`.
+    `base` is the constant state that the loads were found at, and `known` is the spread of each unknown's known values.
+    `loads` has an array `(extremes, times, functions)` for each of `groups`.
     """
     problem, mesh = earlier.problem, earlier.problem.mesh
     shares = mesh.measures / mesh.measure
@@ -126,6 +133,7 @@ def _estimate(
 
 
 def _largest(modes: Modes, loads: np.ndarray) -> np.ndarray:
+    """The amplitudes of the largest response to any of `loads (n, functions)`."""
     return max(map(modes.amplitudes, loads), key=np.linalg.norm)
 
 

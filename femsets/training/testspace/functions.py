@@ -1,4 +1,4 @@
-"""The test functions of the weak rows: the mesh's P1 hats, or a fixed number of broader combinations of them."""
+"""The test functions of the weak residual: the mesh's P1 hats, or a fixed number of broader combinations of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,17 +32,18 @@ class Space:
         return np.cumsum([0, *(basis.shape[1] for basis in self.bases)])
 
     def span(self, unknown: int) -> slice:
+        """Where the functions of unknown number `unknown` lie among all the functions."""
         return slice(self.starts[unknown], self.starts[unknown + 1])
 
 
 def hat_jets(mesh: Mesh, sites: Sites) -> dict[int | None, np.ndarray]:
-    """`(sites, d + 1)` the hat functions of each site's cell under None, and their derivatives under each axis."""
+    """The hats of each site's cell, `(sites, d + 1)`: values under the key None, and derivatives under each axis."""
     slopes = mesh.inverse_jacobians(sites).transpose(1, 2, 0) @ barycentric_gradients(mesh.dim).T
     return {None: to_barycentric(sites.reference), **dict(enumerate(slopes))}
 
 
 def spread(entries: np.ndarray, vertices: np.ndarray, count: int) -> sparse.csr_array:
-    """`(n, count)` with each row's `entries (n, d + 1)` in the columns `vertices (n, d + 1)`."""
+    """A sparse matrix `(n, count)` with each row's `entries (n, d + 1)` in the columns `vertices (n, d + 1)`."""
     starts = np.arange(0, entries.size + 1, entries.shape[1])
     return sparse.csr_array((entries.ravel(), vertices.ravel(), starts), shape=(len(entries), count))
 
@@ -54,7 +55,7 @@ def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
 
 
 def build_space(problem: Problem) -> Space:
-    """The hats, where a matrix over them factorises in a second or so. Otherwise, broader functions."""
+    """The problem's test functions: the hats, or on a mesh with too many to factorise quickly, broader ones."""
     mesh = problem.mesh
     held = [_fixed_vertices(problem, unknown) for unknown in problem.unknowns]
     if sum((~fixed).sum() for fixed in held) <= _MOST_HATS[mesh.dim]:
@@ -75,6 +76,7 @@ def build_space(problem: Problem) -> Space:
 
 
 def _fixed_vertices(problem: Problem, unknown: str) -> np.ndarray:
+    """`(vertices,)` whether the test functions of this unknown must vanish at each vertex."""
     held = np.zeros(len(problem.mesh.points), dtype=bool)
     held[problem.mesh.facets[problem.periodic_facets]] = True
     held[problem.mesh.facets[problem.fixed_facets(unknown)]] = True

@@ -22,10 +22,10 @@ from femsets.training.testspace.functions import Space, hat_jets, hats, spread
 Term = tuple[Expr, int, int | None]
 """An integrand, the unknown whose test functions multiply it, and the axis along which those are differentiated."""
 _Block = tuple[np.ndarray, np.ndarray]
-"""Some rows of a matrix, and their entries."""
+"""The indices of some rows of a matrix, and their dense entries."""
 
 _FINE_POINTS = 1_500_000
-"""What is integrated only once takes about this many points at most."""
+"""The most points, roughly, for an integral that is computed only once."""
 _BATCH = 5_000
 """Cells or facets integrated at once, which bounds the memory."""
 _SCATTERED = 50_000
@@ -117,7 +117,7 @@ def _integrals(problem: Problem, fixed: bool) -> Iterator[_Integral]:
 
 
 def _rule(problem: Problem, space: Space, integral: _Integral, density: float, degree: int) -> Rule:
-    """The rule with about `density` points to each cell or facet."""
+    """The rule for one integral, with about `density` points per cell or facet and a degree of at most `degree`."""
     mesh, terms, entities, dim = problem.mesh, integral.terms, integral.entities, integral.dim
     if affordable := _gauss_degree(dim, density, degree):
         points = _gauss(mesh, entities, dim, affordable)
@@ -153,6 +153,11 @@ def _weighted_hats(mesh: Mesh, points: Quadrature, axis: int | None) -> sparse.c
 def _fitted(
     mesh: Mesh, space: Space, terms: list[Term], entities: np.ndarray, dim: int, density: float
 ) -> tuple[Sites, np.ndarray | None, dict[tuple[int, int | None], sparse.csc_array]]:
+    """A rule with fewer points than Gauss needs, from a polynomial fit on each patch of `entities`.
+
+    Returns its sites, their normals if on facets, and by (unknown, axis) the matrix `(functions, sites)` that takes an
+    integrand's values at the sites to its integrals against the test functions.
+    """
     count = (points_per_patch(dim, _FIT_DEGREE) + points_per_patch(mesh.dim, _FIT_DEGREE)) / 2
     if dim == mesh.dim and len(entities) > _SCATTERED:
         entities = entities[mesh.by_place(entities)]
@@ -196,7 +201,10 @@ def _moments(weighted: np.ndarray, corners: np.ndarray, basis: np.ndarray) -> tu
 
 
 def _tested(functions: sparse.csr_array, moments: np.ndarray) -> _Block:
-    """Which of the `functions (vertices, all)` reach a patch, and their `moments`, from those of its hats."""
+    """Turns the `moments` of a patch's hats into those of the test `functions (patch's vertices, all)`.
+
+    Returns the indices of the functions that are not zero on the patch, and their moments.
+    """
     rows = ids_among(functions.indices)
     layout = (functions.data, np.searchsorted(rows, functions.indices), functions.indptr)
     near = sparse.csc_array(layout, shape=(len(rows), len(moments)))
@@ -204,6 +212,7 @@ def _tested(functions: sparse.csr_array, moments: np.ndarray) -> _Block:
 
 
 def _side_by_side(blocks: list[_Block], height: int) -> sparse.csc_array:
+    """One sparse matrix of `height` rows, with the columns of one block after another."""
     data = np.concatenate([block.T.ravel() for _, block in blocks])
     indices = np.concatenate([np.tile(rows, block.shape[1]) for rows, block in blocks])
     starts = np.cumsum(np.concatenate([[0], *(np.full(block.shape[1], len(rows)) for rows, block in blocks)]))

@@ -1,4 +1,4 @@
-"""From terms to weighted rows at freshly drawn points."""
+"""Draws random points for each term of the strong residual, and makes its residual block."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,7 @@ from femsets.training.scaling.loss_weights import LossWeight
 SHARES: dict[Place, float] = {"equation": 1.0, "boundary": 0.55, "initial": 0.25, "seam": 0.12}
 """Rows in each place, for every row of the equation. Empirical."""
 PAPER_SHARES: dict[Place, float] = SHARES | {"boundary": 0.08, "initial": 0.04}
-"""The paper takes only the edges of its 50 × 50 grid."""
+"""The same under the paper's preset, whose only boundary points are the edges of a 50 × 50 grid."""
 _CANDIDATES = 5
 """The `rad` sampler draws this many uniform candidates for each point that it keeps. Empirical."""
 _FEWEST = 8
@@ -39,7 +39,7 @@ class Collocation:
     terms: list[Term]
     loss_weight: LossWeight
     factors: dict[str, float]
-    """The user's factors on the weights."""
+    """The case's `training.weights`: a factor on the loss weights of each place."""
     sampler: str
     points: int
     """How many points the equation gets in one draw."""
@@ -69,11 +69,12 @@ class Collocation:
         return counts
 
     def draw(self, rng: Generator) -> list[PointBlock]:
+        """A block for each term, at fresh points."""
         pairs = zip(self.terms, self.counts, strict=True)
         return [self.block(term, self._samples(term, count, rng), rng) for term, count in pairs]
 
     def block(self, term: Term, samples: list[Sample], rng: Generator) -> PointBlock:
-        """The term's rows at these points, as seen from each of its sides."""
+        """The term's block at some points. `samples` has those points as seen from each of the term's sides."""
         field, first = self.field, samples[0]
         if term.place != "initial":
             power, moments = self._grading, first.moments

@@ -36,7 +36,10 @@ class Integral:
         return cls(row, term, Formulas.of(problem, [term.integrand]), slivers)
 
     def at(self, field: NetworkField, points: np.ndarray, extras: np.ndarray, rng: Generator) -> list[IntegralNodes]:
-        """Minus the integral at `points (n, 1)`. The rule breaks at s = x, where kernels tend to jump or kink."""
+        """The nodes whose sum is minus the integral, at each of `points (n, 1)`.
+
+        The rule breaks at s = x, where kernels tend to jump or kink.
+        """
         mesh, here = field.problem.mesh, points[:, 0]
 
         def summed(

@@ -18,7 +18,11 @@ Residual = tuple[Kind, int, list[Expr]]
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Residuals to sample on some cells or facets."""
+    """Residuals to sample on the cells or facets `entities`.
+
+    `kinds` has each residual's kind and unknown, and `sides` its formula on each side. On a periodic boundary,
+    `partners` has the facet opposite each facet.
+    """
 
     place: Place
     entities: np.ndarray
@@ -46,6 +50,7 @@ class Term:
 
 
 def strong_terms(problem: Problem) -> list[Term]:
+    """A term for each material's equations, each boundary segment or interface, and the initial state."""
     terms = []
     for material in problem.materials:
         expressions = enumerate(strong_residuals(problem, material.equations))
