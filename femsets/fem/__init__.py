@@ -1,8 +1,8 @@
 """The finite-element reference: a Problem becomes a Field, with an estimate of its own error."""
 
-from femsets.fem.capacity import TooLarge
 from femsets.fem.correction import corrected
 from femsets.fem.field import FemField
 from femsets.fem.reference import Reference, solve_fem
+from femsets.linalg import TooLarge
 
 __all__ = ["FemField", "Reference", "TooLarge", "corrected", "solve_fem"]

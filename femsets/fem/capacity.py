@@ -1,17 +1,13 @@
 """Which elements a mesh leaves room for. The limits are counts, so no result depends on the machine."""
 
-from femsets.errors import SolverError
 from femsets.fem.space import Space
+from femsets.linalg import TooLarge
 
 # The most degrees of freedom on the case's own mesh, by dimension. Each keeps a solve within about 6 GB.
 MULTIGRID = {1: 20_000_000, 2: 4_000_000, 3: 2_000_000}  # divided by the number of coupled unknowns
 FACTORISED = {1: 2_000_000, 2: 400_000, 3: 60_000}  # with a multiplier
 TRANSIENT = {1: 1_000_000, 2: 200_000, 3: 40_000}
 TRANSIENT_P1 = {1: 0, 2: 80_000, 3: 30_000}  # fewer, as every instant is still held at the P2 nodes
-
-
-class TooLarge(SolverError):
-    """No reference fits on the mesh, which says nothing against the problem."""
 
 
 def fitting(space: Space) -> Space:

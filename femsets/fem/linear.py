@@ -1,6 +1,5 @@
-"""Sparse linear solvers, direct and multigrid, that check their answer before returning it."""
+"""The choice of a linear solver for a Space, and multigrid for the equations that are too large to factorise."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from itertools import combinations
@@ -13,20 +12,15 @@ from scipy.sparse import linalg
 
 from femsets.errors import SolverError
 from femsets.fem.space import Space
-
-Solver = Callable[[np.ndarray], np.ndarray]
+from femsets.linalg import SINGULAR, Solver, direct_solver, is_symmetric
 
 # Degrees of freedom by dimension: up to which a factorisation is the faster, and up to which it fits in memory.
-DIRECT_FASTER = {1: 10**7, 2: 20_000, 3: 4_000}
-DIRECT_FITS = {1: 10**7, 2: 250_000, 3: 40_000}
+DIRECT_FASTER = {1: 10**7, 2: 300_000, 3: 60_000}
+DIRECT_FITS = {1: 10**7, 2: 1_000_000, 3: 400_000}
+MOST_BYTES = 2.5e9  # for the factors
 COARSEST = 4_000
 ITERATIONS = 200
 TOLERANCE = 1e-10
-
-SINGULAR = (
-    "The finite-element equations have no unique solution. Give a value, or a flux that depends on the solution, "
-    "on every separate piece of the mesh, and check that no coefficient is zero."
-)
 
 
 def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> Solver:
@@ -45,66 +39,15 @@ def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> 
                 return iterative(load)
         return factorised()(load)
 
-    factorised = cache(partial(direct_solver, matrix))
+    factorised = cache(partial(direct_solver, matrix, most_bytes=MOST_BYTES))
     return solve
-
-
-def direct_solver(matrix: sparse.csr_matrix) -> Solver:
-    """A solver by LU factors, after scaling rows and columns so that the choice of pivots does not follow the units."""
-    if not matrix.shape[0]:
-        return np.copy
-    rows, columns = _equilibrate(matrix)
-    scaled = (sparse.diags(rows) @ matrix @ sparse.diags(columns)).tocsc()
-    try:
-        if np.abs(scaled.diagonal()).min() > 0.01:
-            factors = linalg.splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-        else:
-            factors = linalg.splu(scaled, diag_pivot_thresh=0.1)
-    except RuntimeError as error:
-        raise SolverError(SINGULAR) from error
-
-    # Rounding hides a zero pivot, and a load that happens to be balanced then gets an arbitrary answer.
-    # A random load shows it: one step of iterative refinement changes the answer by its own size.
-    load = np.random.default_rng(0).random(len(rows))
-    answer = factors.solve(load)
-    if not np.abs(factors.solve(load - scaled @ answer)).max() <= 1e-3 * np.abs(answer).max():
-        raise SolverError(SINGULAR)
-
-    def solve(load: np.ndarray) -> np.ndarray:
-        answer = factors.solve(rows * load)
-        return columns * (answer + factors.solve(rows * load - scaled @ answer))
-
-    return solve
-
-
-def _equilibrate(matrix: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
-    """Factors for the rows and the columns that bring each one's largest entry near 1.
-
-    They start from the diagonal, because Ruiz's iteration alone can leave a saddle point's diagonal block tiny.
-    """
-    magnitudes = abs(matrix)
-    diagonal = magnitudes.diagonal()
-    start = np.divide(1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0)
-    factors = []
-    for part in (magnitudes, magnitudes.T):
-        coupling = part @ start
-        factors.append(np.where(diagonal > 0, start, 1 / np.where(coupling > 0, coupling, 1)))
-    rows, columns = factors
-    for _ in range(2):
-        scaled = sparse.diags(rows) @ magnitudes @ sparse.diags(columns)
-        by_row, by_column = (scaled.max(axis=axis).toarray().ravel() for axis in (1, 0))
-        if not (by_row.all() and by_column.all()):
-            raise SolverError(SINGULAR)
-        rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
-    return rows, columns
 
 
 def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> Solver:
     """A solver by conjugate gradients, or BiCGSTAB without symmetry, preconditioned by one multigrid cycle."""
     diagonal = matrix.diagonal()
     scale = 1 / np.sqrt(np.abs(diagonal))
-    probe, other = scale * np.random.default_rng(0).standard_normal((2, len(scale)))
-    symmetric = abs(other @ (matrix @ probe) - probe @ (matrix @ other)) < 1e-12 * np.sqrt(len(scale))
+    symmetric = is_symmetric(matrix)
     krylov = linalg.cg if symmetric and (diagonal > 0).all() else linalg.bicgstab
     cycle = _cycle(matrix, space, free, symmetric)
     # Iterating on the system with a unit diagonal weighs every material and unknown alike in the residual's norm.

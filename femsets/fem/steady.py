@@ -8,8 +8,9 @@ from scipy import sparse
 
 from femsets.errors import SolverError
 from femsets.fem.assembly import WeakForm
-from femsets.fem.linear import SINGULAR, Solver, linear_solver
+from femsets.fem.linear import linear_solver
 from femsets.fem.space import Space
+from femsets.linalg import SINGULAR, Solver
 from femsets.physics import Equation, Problem
 
 ITERATIONS = 50

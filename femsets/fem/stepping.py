@@ -12,8 +12,8 @@ from scipy import sparse
 from femsets.errors import SolverError
 from femsets.fem.dynamics import Dynamics
 from femsets.fem.history import LAGRANGE, POINTS
-from femsets.fem.linear import Solver, direct_solver
 from femsets.fem.space import Space
+from femsets.linalg import Solver, direct_solver
 
 # From the three stages' increments to the derivatives there, on a step of length 1.
 DERIVATIVE = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ LAGRANGE[1:, 1:]
