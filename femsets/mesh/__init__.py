@@ -11,6 +11,7 @@ from femsets.mesh.rules import simplex_rule
 from femsets.mesh.simplex import EDGES
 from femsets.mesh.sites import Sites
 from femsets.mesh.storage import load_mesh, save_mesh
+from femsets.mesh.subdivision import Subdivision
 from femsets.mesh.validity import format_point
 from femsets.mesh.writing import write_mesh
 
@@ -22,6 +23,7 @@ __all__ = [
     "OriginalCells",
     "Quadrature",
     "Sites",
+    "Subdivision",
     "box",
     "cell_points",
     "cell_quadrature",

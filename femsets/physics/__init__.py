@@ -15,6 +15,7 @@ from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
 from femsets.physics.problem import Field, Problem
+from femsets.physics.subdividing import on_subdivision, undivided
 from femsets.physics.symbols import ALONG, AXES, gradient, symbol
 from femsets.physics.terms import Condition, Equation, IntegralTerm, Material
 
@@ -59,6 +60,7 @@ __all__ = [
     "gradient",
     "names_in",
     "number_at",
+    "on_subdivision",
     "pair_facets",
     "parse",
     "parse_condition",
@@ -66,5 +68,6 @@ __all__ = [
     "respelt",
     "spelt",
     "symbol",
+    "undivided",
     "values_at",
 ]

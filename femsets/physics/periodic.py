@@ -24,6 +24,15 @@ class Periodic:
     partners: np.ndarray
     shift: np.ndarray
 
+    def carry(self, points: np.ndarray) -> np.ndarray:
+        """Points (..., d) of `facets` as points of `partners`."""
+        return np.asarray(points + self.shift)
+
+    def matching(self, mesh: Mesh) -> np.ndarray:
+        """(k, d) for each vertex of each partner, the place among its facet's vertices of the one that it copies."""
+        here, there = self.carry(mesh.points[mesh.facets[self.facets]]), mesh.points[mesh.facets[self.partners]]
+        return np.asarray(np.linalg.norm(there[:, :, None] - here[:, None], axis=3).argmin(axis=2))
+
 
 def facet_centres(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
     """The middle (n, d) of each facet, on the curved boundary where the mesh has one."""
