@@ -56,31 +56,46 @@ class Wedge:
     material: int
 
 
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """Ridges of one material that one point, line or circle fits, to within the distance `stray`."""
+
+    ridges: Ridges
+    axes: np.ndarray
+    """`(2, d + 1, d + 1)` the quadrics of ξ, along the bisector into the material, and of η across it."""
+    stray: float
+    material: int
+
+
 def find_wedges(problem: Problem, centre: np.ndarray, half: float, limit: int) -> list[Wedge]:
     """Up to `limit` of the strongest singularities, in the coordinates (x − centre) / half."""
     mesh = problem.mesh
-    if mesh.dim == 1:
-        return []
-    ranked = []
-    for number, material in enumerate(problem.materials):
-        ridges = singular_ridges(problem, number)
+
+    def strength(arc: Arc) -> float:
+        total = ((1 - arc.ridges.exponents) * arc.ridges.sizes ** (mesh.dim - 2)).sum()
+        return float(round(total / half ** (mesh.dim - 2), _RANKING_DIGITS))
+
+    wedges = []
+    for arc in sorted(singular_arcs(problem, centre, half), key=strength, reverse=True)[:limit]:
+        cells = problem.materials[arc.material].cells
+        cells = cells[:: len(cells) // _CLOUD_CELLS + 1]
+        inner = _VERTEX_SHARE * mesh.points[mesh.cells[cells]] + _CENTROID_SHARE * mesh.centroids[cells, None]
+        cloud, ends = (inner.reshape(-1, mesh.dim) - centre) / half, (mesh.points[arc.ridges.vertices] - centre) / half
+        quadrics, cut = _with_cut(arc.axes, ends, float(arc.ridges.angles.max()), cloud)
+        blunting = 2 * arc.stray / cut + _LEAST_BLUNTING
+        wedges.append(Wedge(quadrics / cut, blunting, float(arc.ridges.exponents.mean()), arc.material))
+    return wedges
+
+
+def singular_arcs(problem: Problem, centre: np.ndarray, half: float) -> Iterator[Arc]:
+    """Every singular corner, or piece of a singular edge, in the coordinates (x − centre) / half."""
+    mesh = problem.mesh
+    for material in range(len(problem.materials) if mesh.dim > 1 else 0):
+        ridges = singular_ridges(problem, material)
         ends, middles = (mesh.points[ridges.vertices] - centre) / half, (ridges.points - centre) / half
         for chain in _chains(ridges, ends):
             for piece, axes, stray in _arcs(ridges, chain, ends, middles, half):
-                strength = (1 - ridges.exponents[piece]) * ridges.sizes[piece] ** (mesh.dim - 2)
-                ranked.append((strength.sum(), number, material, ridges, piece, axes, stray, ends[piece]))
-    ranked.sort(key=lambda entry: -round(entry[0] / half ** (mesh.dim - 2), _RANKING_DIGITS))
-
-    wedges = []
-    for _, number, material, ridges, piece, axes, stray, corners in ranked[:limit]:
-        cells = material.cells[:: len(material.cells) // _CLOUD_CELLS + 1]
-        inner = _VERTEX_SHARE * mesh.points[mesh.cells[cells]] + _CENTROID_SHARE * mesh.centroids[cells, None]
-        cloud = (inner.reshape(-1, mesh.dim) - centre) / half
-        quadrics, cut = _with_cut(axes, corners, float(ridges.angles[piece].max()), cloud)
-        wedges.append(
-            Wedge(quadrics / cut, 2 * stray / cut + _LEAST_BLUNTING, float(ridges.exponents[piece].mean()), number)
-        )
-    return wedges
+                yield Arc(Ridges(*(array[piece] for array in vars(ridges).values())), axes, stray, material)
 
 
 def _chains(ridges: Ridges, ends: np.ndarray) -> list[np.ndarray]:
