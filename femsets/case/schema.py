@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
-from femsets.case.settings import NetworkSettings, StrictTable, TrainingSettings
+from femsets.case.settings import DEFAULT_TOLERANCE, NetworkSettings, StrictTable, TrainingSettings
 from femsets.errors import InputError, suggest
 from femsets.physics import respelt, spelt
 
@@ -53,7 +53,7 @@ class TimeTable(StrictTable):
 
 
 class ValidationTable(StrictTable):
-    tolerance: PositiveFloat = 0.01
+    tolerance: PositiveFloat = DEFAULT_TOLERANCE
 
 
 class CaseFile(StrictTable):

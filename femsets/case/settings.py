@@ -2,9 +2,12 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic_core import PydanticCustomError
 
 from femsets.case.models import MODELS, ModelName, ModelTraits
+
+DEFAULT_TOLERANCE = 0.01
 
 
 class StrictTable(BaseModel):
@@ -18,11 +21,22 @@ class NetworkSettings(StrictTable):
 
     model: ModelName = "setpinn"
     preset: Literal["paper"] | None = None
+    local: Literal["auto"] | bool = "auto"
     width: int | None = Field(None, ge=2, le=1024)
     depth: int | None = Field(None, ge=1, le=16)
     blocks: int = Field(1, ge=1, le=16)
     heads: int = Field(2, ge=1, le=32)
     set_size: int = Field(4, ge=1, le=256)
+
+    @field_validator("local", mode="before")
+    @classmethod
+    def _one_of_three(cls, value: object) -> object:
+        """A union would report each of its members' objections, under keys that the case does not have."""
+        if isinstance(value, bool):
+            return value
+        if isinstance(value, str) and value.casefold() == "auto":
+            return "auto"
+        raise PydanticCustomError("local", 'should be "auto", or true or false without quotes')
 
     @property
     def traits(self) -> ModelTraits:

@@ -14,7 +14,7 @@ from femsets.physics.measurements import Measurements
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
-from femsets.physics.problem import Field, Problem
+from femsets.physics.problem import Adapted, Balanced, Field, Problem
 from femsets.physics.subdividing import on_subdivision, undivided
 from femsets.physics.symbols import ALONG, AXES, gradient, symbol
 from femsets.physics.terms import Condition, Equation, IntegralTerm, Material
@@ -45,6 +45,8 @@ __all__ = [
     "AXES",
     "KINDS",
     "RESERVED",
+    "Adapted",
+    "Balanced",
     "Condition",
     "Entries",
     "Equation",

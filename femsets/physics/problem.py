@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 import sympy
@@ -30,6 +30,26 @@ class Field(Protocol):
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The unknowns' values (n, U) and gradients (n, U, d) at n sites and times (n,), in physical units."""
         ...
+
+
+@runtime_checkable
+class Balanced(Protocol):
+    """A Field that meets a weak form, and so knows its reactions better than its gradient on the boundary does."""
+
+    def inflow(self, facets: np.ndarray) -> np.ndarray:
+        """(U,) ∫ flux·n over some exterior facets."""
+        ...
+
+
+@runtime_checkable
+class Adapted(Protocol):
+    """A Field that was refined in rounds, whose changes estimate its error over the spread. Both are by group."""
+
+    @property
+    def errors(self) -> Mapping[str, float]: ...
+
+    @property
+    def cell_errors(self) -> Mapping[str, np.ndarray]: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,8 +56,11 @@ def advise(case: Case, summary: Summary, evidence: Evidence | None) -> list[str]
     if case.tolerance < error < np.inf:
         subject = f"{'estimated ' * estimated}error in {group}"
         sentences += _where(case, summary, subject, evidence)
-        sentences += _training(case, network, error / case.tolerance, evidence)
-        sentences += [*_mesh(case, evidence.location), *_settings(case)]
+        if network.get("patches"):
+            sentences += _local_probes(case, network)
+        else:
+            sentences += [*_training(case, network, error / case.tolerance, evidence), *_mesh(case, evidence.location)]
+        sentences += _settings(case)
     elif summary["verdict"] == "fail":
         sentences.append(
             "The network gives values that are not finite. Look for an expression that is undefined at some values "
@@ -106,6 +109,26 @@ def _where(case: Case, summary: Summary, subject: str, evidence: Evidence) -> It
             )
         else:
             yield "It is neither mostly at the start of the time nor mostly at its end."
+
+
+def _local_probes(case: Case, network: NetworkFacts) -> Iterator[str]:
+    """What would bring local probes that are outside the tolerance within it."""
+    stopped, patches = network["stopped"], f"{network.get('patches', 0):,} patches"
+    if stopped == "time":
+        seconds = _round_up(3 * max(network["seconds"], case.training.seconds or 0))
+        yield f"The local probes reached the time limit at {patches}. Try --seconds {seconds}."
+    elif stopped == "memory":
+        yield (
+            f"The local probes stopped at {patches}, the most that can be factorised, so more time will not help. "
+            "Use a symmetry to model less of the part, or leave out details that do not matter."
+        )
+    elif stopped == "failed":
+        yield f"The solve for more than {patches} failed, as a warning said. Try --set network.local=false."
+    elif stopped == "converged":
+        yield (
+            "By their own estimate the local probes had converged, so one solver may have missed a small feature. "
+            "Refine the mesh where the error sits, or lower validation.tolerance to make both refine further."
+        )
 
 
 def _training(case: Case, network: NetworkFacts, excess: float, evidence: Evidence) -> Iterator[str]:

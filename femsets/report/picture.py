@@ -12,9 +12,7 @@ from typing import Any
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
 from femsets.report.free import titled
-from femsets.report.summary import (
-    Summary,
-)
+from femsets.report.summary import Summary
 from femsets.report.text import verdict_sentence
 from femsets.validation import deciding_groups
 

@@ -27,16 +27,32 @@ class InferredValue(TypedDict):
     """None where the data do not determine the parameter, or the network is too large to tell."""
 
 
+class RoundFacts(TypedDict):
+    """One solve for the heads of the local probes."""
+
+    patches: int
+    weights: int
+    seconds: float
+    estimated_error: float | None
+
+
 class NetworkFacts(TypedDict):
     model: str
     parameters: int
-    """How many weights were trained."""
+    """How many weights the shared network has."""
     steps: int
     seconds: float
     stopped: str
-    """Why training ended: converged, time, steps or interrupted."""
+    """Why training ended: converged, time, steps or interrupted, and with local probes also memory or failed."""
     estimated_error: NotRequired[float | None]
     """The largest `Errors.estimated` in any check."""
+    patches: NotRequired[int]
+    """How many have a local probe. Zero without local probes."""
+    shared_error: NotRequired[float | None]
+    """The error over the spread of the shared network alone: against FEM, or failing that by the estimate."""
+    shared_features: NotRequired[bool]
+    """Whether the local probes have the shared network's outputs among their features."""
+    rounds: NotRequired[list[RoundFacts]]
 
 
 class TrainingFacts(NetworkFacts):

@@ -20,6 +20,8 @@ _STOPS = {
     "time": "reached the time limit",
     "steps": "reached the step limit",
     "interrupted": "interrupted",
+    "memory": "reached the memory limit",
+    "failed": "stopped by a failed solve",
 }
 _ERRORS = {
     "relative_to_spread": "over the spread",
@@ -73,6 +75,7 @@ def describe_result(problem: Problem, summary: Summary) -> str:
     parts = [
         f"{summary['title']}\n{describe_extent(problem)}",
         describe_solvers(summary["network"], summary["fem"]),
+        describe_local_probes(summary["network"]),
         *describe_inference(problem, summary),
         *describe_checks(problem, summary),
         describe_errors(summary),
@@ -123,6 +126,8 @@ def describe_estimate(problem: Problem, summary: Summary) -> str:
         return ""
     if problem.transient:
         return "The network's error is not estimated from its residual in a time-dependent case, where errors build up."
+    if len(summary["network"].get("rounds", ())) > 1:
+        return "'estimated' is the error over the spread as the last round's change gives it, with no reference."
     if _has_estimate(summary):
         return "'estimated' is the error over the spread as the network's own residual gives it, with no reference."
     return "This run has no estimate of the network's error from its residual."
@@ -163,11 +168,39 @@ def _left_at_zero_flux(problem: Problem) -> list[str]:
     return names
 
 
+def describe_local_probes(network: NetworkFacts | None) -> str:
+    """How much of the accuracy is the shared network's, and how much a linear solve's."""
+    if not (network and network.get("patches")):
+        return ""
+    error = network.get("shared_error")
+    alone = "" if error is None else f" Alone, the shared network's error is {error:.1e}."
+    use = "include" if network.get("shared_features") else "leave out"
+    limit = " More patches would not fit in memory." * (network["stopped"] == "memory")
+    return f"The local weights come from a sparse solve, on features that {use} the shared network.{alone}{limit}"
+
+
+def describe_rounds(network: NetworkFacts | None) -> str:
+    """A table of the rounds of local probes, if there were any."""
+    rows = [
+        (
+            str(number),
+            f"{each['patches']:,}",
+            f"{each['weights']:,}",
+            f"{each['seconds']:.1f} s",
+            "-" if each["estimated_error"] is None else f"{each['estimated_error']:.1e}",
+        )
+        for number, each in enumerate(network.get("rounds", ()) if network else (), 1)
+    ]
+    return table([("round", "patches", "weights", "time", "estimated error"), *rows]) if rows else ""
+
+
 def describe_solvers(network: NetworkFacts | None, fem: FemFacts | None) -> str:
     rows = []
     if network:
         steps = f"{network['steps']:,} step{'s' * (network['steps'] != 1)}"
         work = f"{network['model']}, {network['parameters']:,} parameters, {steps}"
+        if rounds := network.get("rounds"):
+            work += f", then {rounds[-1]['weights']:,} local weights on {rounds[-1]['patches']:,} patches"
         error = "" if network.get("estimated_error") is None else f", estimated error {network['estimated_error']:.1e}"
         rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}{error}"))
     if fem:

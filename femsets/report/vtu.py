@@ -23,10 +23,12 @@ def write_vtu(
     cell_errors: Mapping[str, np.ndarray],
     estimates: Mapping[str, np.ndarray] | None = None,
     time: float | None = None,
+    patches: np.ndarray | None = None,
 ) -> None:
     """Write `SOLVER_FIELD` on the points for each solution, and `[estimated_]error_GROUP` on the cells.
 
     A vector is written whole too, with three components, as `SOLVER_GROUP`. The `time` is by default the end.
+    `patches` (nc,) is written as `patch`.
     """
     mesh = problem.mesh
     linear = mesh.dim > 1 and len(mesh.cells) > MOST_QUADRATIC and mesh.midpoints is None
@@ -43,11 +45,12 @@ def write_vtu(
         for group in problem.vectors:
             vector = np.column_stack([point_data[f"{solver}_{name}"] for name in problem.groups[group]])
             point_data[f"{solver}_{group}"] = np.pad(vector, ((0, 0), (0, 3 - mesh.dim)))
+    cell_data = _cell_arrays(cell_errors, estimates or {}) | ({} if patches is None else {"patch": patches})
     meshio.Mesh(
         np.pad(nodes.points, ((0, 0), (0, 3 - mesh.dim))),
         [((_LINEAR_CELLS if linear else _QUADRATIC_CELLS)[mesh.dim], connectivity)],
         point_data=point_data,
-        cell_data={name: [errors] for name, errors in _cell_arrays(cell_errors, estimates or {}).items()},
+        cell_data={name: [values] for name, values in cell_data.items()},
     ).write(path, "vtu")
 
 

@@ -19,16 +19,16 @@ import numpy as np
 
 from femsets import __version__
 from femsets.errors import InputError
-from femsets.report.summary import (
-    Summary,
-)
+from femsets.report.summary import Summary
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. A run with none of the files in `_FORMAT_2` is written as format 1, which more releases open."""
 RESULT = "result.json"
 CASE = "case.json"
 CASE_DATA = "case-data.npz"
 MESH = "mesh.npz"
 WEIGHTS = "network.safetensors"
+LOCAL_PROBES = "local-probes.npz"
 HISTORY = "history.json"
 FEM = "fem.npz"
 CELL_ERRORS = "cell-errors.npz"
@@ -45,7 +45,9 @@ ANIMATION = "animation.gif"
 _IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
 _STATEMENT = (CASE, CASE_DATA, MESH)
 _ERRORS = (CELL_ERRORS, ESTIMATES)
-_CONTENTS = (*_STATEMENT, WEIGHTS, HISTORY, FEM, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, REPORT, *_IN_TIME)
+_FORMAT_2 = (LOCAL_PROBES,)
+_SOLUTIONS = (WEIGHTS, HISTORY, FEM, *_FORMAT_2)
+_CONTENTS = (*_STATEMENT, *_SOLUTIONS, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, REPORT, *_IN_TIME)
 
 
 def write_json(path: Path, data: object) -> None:
@@ -68,7 +70,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} has format {version}, and femsets {__version__} reads up to format {FORMAT}. Upgrade femsets."
         )
-    if version != FORMAT or not isinstance(record.get("files"), dict):
+    if version not in range(1, FORMAT + 1) or not isinstance(record.get("files"), dict):
         raise InputError(f"{path} was not written by femsets. Name a folder written by 'femsets solve'.")
     return dict(record)
 
@@ -118,7 +120,8 @@ def staged(folder: Path, summary: Summary) -> Iterator[Path]:
         stage.mkdir()
         yield stage
         files = {name: _digest(stage / name) for name in _CONTENTS if (stage / name).exists()}
-        write_json(stage / RESULT, {"format": FORMAT, **summary, "femsets": __version__, "files": files})
+        version = FORMAT if files.keys() & _FORMAT_2 else 1
+        write_json(stage / RESULT, {"format": version, **summary, "femsets": __version__, "files": files})
         if not target.exists():
             stage.rename(target)
             return

@@ -10,9 +10,7 @@ import numpy as np
 from femsets.case import Case, corners, format_values
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.physics import Problem
-from femsets.report.summary import (
-    Check,
-)
+from femsets.report.summary import Check
 from femsets.sampling import draw_values
 from femsets.validation import deciding_groups
 

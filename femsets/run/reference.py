@@ -6,9 +6,7 @@ from femsets.case import Case, build_case, format_values
 from femsets.errors import FemsetsWarning, InputError, SolverError
 from femsets.fem import FemField, TooLarge, solve_fem
 from femsets.physics import Field, Problem
-from femsets.report.summary import (
-    FemFacts,
-)
+from femsets.report.summary import FemFacts
 
 _ACCURACY = 1e-5  # Well under the error of a trained network.
 _RANGE_MARGIN = 30  # Over ranges FEM is solved many times, each to this many times less than the tolerance.

@@ -32,17 +32,15 @@ from femsets.report import (
     write_vtu,
 )
 from femsets.report.page import write_page
-from femsets.report.summary import (
-    Summary,
-)
+from femsets.report.summary import Summary
 from femsets.run import folder as run_folder
 from femsets.run.ranges import chosen_values
 from femsets.run.reference import run_fem
-from femsets.run.storage import load_arrays, restore_case, save_arrays, save_case
+from femsets.run.storage import load_arrays, load_network, restore_case, save_arrays, save_case, save_network
 from femsets.validation import sample
 
 if TYPE_CHECKING:
-    from femsets.training import NetworkField
+    from femsets.training import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +57,7 @@ class Result:
     cell_errors: Mapping[str, np.ndarray]
     estimated_cell_errors: Mapping[str, np.ndarray]
     _history: list[dict[str, Any]]
-    _network: "NetworkField | None"
+    _network: "Network | None"
     _fem: FemField | None
 
     @property
@@ -125,13 +123,13 @@ class Result:
             if self._fem is not None:
                 save_arrays(stage / run_folder.FEM, self._fem.arrays())
             if self._network is not None:
-                self._network.save(stage / run_folder.WEIGHTS)
+                save_network(self._network, stage / run_folder.WEIGHTS, stage / run_folder.LOCAL_PROBES)
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             self._write_vtu(stage / run_folder.SOLUTION)
             if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
                 errors = self.original_cell_errors, self.original_estimated_cell_errors
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
-            findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history
+            findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history, self._patches
             write_page(stage / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
@@ -155,8 +153,14 @@ class Result:
     def _solutions(self) -> dict[str, Field | None]:
         return {"network": self._network, "fem": self._fem}
 
+    @property
+    def _patches(self) -> np.ndarray | None:
+        """(nc,) the patch at the centre of each cell, if the network has local probes."""
+        return getattr(self._network, "cell_patches", None)
+
     def _write_vtu(self, path: Path) -> None:
-        write_vtu(path, self.case.problem, self._solutions, self.cell_errors, self.estimated_cell_errors)
+        errors = self.cell_errors, self.estimated_cell_errors
+        write_vtu(path, self.case.problem, self._solutions, *errors, patches=self._patches)
 
     def _sample(self, field: Field, points: ArrayLike, values: Mapping[str, float]) -> dict[str, np.ndarray]:
         problem = self.case.at(values).problem
@@ -189,9 +193,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if run_folder.FEM in record["files"]:
         fem = FemField.from_arrays(case.problem, load_arrays(file(run_folder.FEM)))
     if run_folder.WEIGHTS in record["files"]:
-        from femsets.training import NetworkField  # Loads torch, which FEM alone does not need.
-
-        network = NetworkField.load(file(run_folder.WEIGHTS), case.problem)
+        probes = file(run_folder.LOCAL_PROBES) if run_folder.LOCAL_PROBES in record["files"] else None
+        network = load_network(case.problem, file(run_folder.WEIGHTS), probes)
         history = json.loads(file(run_folder.HISTORY).read_bytes())
     summary = cast(Summary, {key: value for key, value in record.items() if key not in ("format", "femsets", "files")})
     estimates = load_arrays(file(run_folder.ESTIMATES)) if run_folder.ESTIMATES in record["files"] else {}

@@ -63,7 +63,9 @@ def open_session(case: Case, device: str, path: Path | None, processes: "Process
 
 def identity(case: Case) -> dict[str, str]:
     """Each key of the case with its value, and each of its files with a digest, under the name that a message uses."""
-    settings = {"network": case.network.model_dump(), "training": case.training.under(case.network).model_dump()}
+    # A checkpoint from a release without `network.local` must match its default.
+    network = case.network.model_dump(exclude={"local"} if case.network.local == "auto" else None)
+    settings = {"network": network, "training": case.training.under(case.network).model_dump()}
     keys = {key: value for key, value in _flattened(case.document | settings) if key not in _FREE}
     found = {key: json.dumps(value) for key, value in keys.items()} | {"the version of femsets": __version__}
     for table in _ORDERED:

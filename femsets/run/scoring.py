@@ -3,6 +3,7 @@
 import sys
 import warnings
 from dataclasses import dataclass
+from math import isfinite
 from typing import TYPE_CHECKING, cast
 
 from femsets.case import Case, format_values
@@ -11,6 +12,7 @@ from femsets.fem import FemField
 from femsets.physics import Field, Problem
 from femsets.physics.corners import singular_points
 from femsets.report import Evidence, advise, guiding_error
+from femsets.report.judgement import largest
 from femsets.report.summary import (
     Check,
     Errors,
@@ -27,7 +29,7 @@ from femsets.run.result import Result
 from femsets.validation import Comparison, Estimate, compare, estimate, locate_error, misfits, probe_values, verdict
 
 if TYPE_CHECKING:
-    from femsets.training import NetworkField
+    from femsets.training import Network
 
 _MISFITS = (
     "so what is inferred from it is in doubt. Check the model, the units and the stated noise, or train for longer."
@@ -49,7 +51,7 @@ class _Check:
 
 def scored(
     case: Case,
-    network: "NetworkField | None",
+    network: "Network | None",
     network_facts: TrainingFacts | None,
     history: list[dict[str, float]],
     fem: FemField | None,
@@ -80,12 +82,16 @@ def scored(
         "verdict": checks[worst].facts["verdict"],
         "title": case.title,
         "tolerance": case.tolerance,
-        "network": _network_table(network_facts, estimated) if network_facts else None,
+        "network": None,
         "fem": fem_facts,
         "errors": checks[worst].facts["errors"],
         "probes": cast(dict[str, Probe], probe_values(case, network, fem)),
         "inferred": network_facts.get("inferred", {}) if network_facts else {},
     }
+    if network is not None and network_facts:
+        table = cast(NetworkFacts, {key: value for key, value in network_facts.items() if key != "inferred"})
+        table["estimated_error"], table["shared_error"] = estimated, _shared_error(network, fem, summary["errors"])
+        summary["network"] = table
     if problem.parameters:
         summary["parameters"] = dict(problem.parameters)
     if problem.data:
@@ -104,15 +110,15 @@ def scored(
     return Result(case, summary, checks[0].comparison.cell_errors, estimates, history, network, fem)
 
 
-def _network_table(facts: TrainingFacts, estimated_error: float | None) -> NetworkFacts:
-    return NetworkFacts(
-        model=facts["model"],
-        parameters=facts["parameters"],
-        steps=facts["steps"],
-        seconds=facts["seconds"],
-        stopped=facts["stopped"],
-        estimated_error=estimated_error,
-    )
+def _shared_error(network: "Network", fem: Field | None, errors: dict[str, Errors]) -> float | None:
+    """The error of the shared network alone, given the whole network's `errors`."""
+    key, figures = "relative_to_spread" if fem else "estimated", errors
+    if network.shared is not network:
+        # Local probes are kept only where they are the better, so without FEM they can stand in for it.
+        comparison = compare(network.problem, network.shared, fem or network)
+        key, figures = "relative_to_spread", cast(dict[str, Errors], comparison.errors)
+    error = largest(network.problem, figures, key)[1]
+    return error if isfinite(error) else None
 
 
 def _check(
@@ -142,13 +148,13 @@ def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
 
 
 def _evidence(
-    case: Case, summary: Summary, check: _Check, network: "NetworkField", history: list[dict[str, float]]
+    case: Case, summary: Summary, check: _Check, network: "Network", history: list[dict[str, float]]
 ) -> Evidence:
     group, error, estimated = guiding_error(case, summary)
     source, location = check.estimate if estimated else check.comparison, None
     if source and error > case.tolerance:
         location = locate_error(case.problem, source.cell_errors[group], singular_points(case.problem))
-    return Evidence(location, check.comparison.in_time.get(group), history, network.shape.width)
+    return Evidence(location, check.comparison.in_time.get(group), history, network.shared.shape.width)
 
 
 def _warn_of_misfits(data: Misfits) -> None:

@@ -9,17 +9,14 @@ from typing import TYPE_CHECKING, Literal, cast
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
 from femsets.report import describe_notes
-from femsets.report.summary import (
-    InferredValue,
-    TrainingFacts,
-)
+from femsets.report.summary import InferredValue, RoundFacts, TrainingFacts
 from femsets.run.reference import fem_if_it_fits, follows_network, run_fem, try_fem
 from femsets.run.result import Result
 from femsets.run.resuming import open_session
 from femsets.run.scoring import scored
 
 if TYPE_CHECKING:
-    from femsets.training import NetworkField, Session
+    from femsets.training import Network, Session
 
 _SOLVERS = ("fem", "network")
 
@@ -81,19 +78,30 @@ def solve_in(session: "Session | None", case: Case, only: str | None, progress: 
 
 def run_network(
     case: Case, progress: bool, session: "Session | None" = None
-) -> tuple["NetworkField", TrainingFacts, list[dict[str, float]]]:
+) -> tuple["Network", TrainingFacts, list[dict[str, float]]]:
     """The trained network, the `network` table of result.json with `inferred` in it, and the history of its loss."""
-    from femsets.training import train  # Loads torch, which FEM alone does not need.
+    from femsets.training import LocalField, train  # Loads torch, which FEM alone does not need.
 
-    trained = train(case.problem, case.network, case.training, progress=progress, session=session)
+    trained = train(
+        case.problem, case.network, case.training, tolerance=case.tolerance, progress=progress, session=session
+    )
     facts = TrainingFacts(
         model=trained.model,
         parameters=trained.parameters,
         steps=trained.steps,
         seconds=trained.seconds,
         stopped=trained.stopped,
+        patches=trained.rounds[-1]["patches"] if trained.rounds else 0,
         inferred=cast(dict[str, InferredValue], trained.inferred),
     )
+    if isinstance(trained.field, LocalField):
+        facts["shared_features"] = trained.field.features.shared is not None
+        facts["rounds"] = [
+            RoundFacts(
+                patches=each["patches"], weights=each["weights"], seconds=each["seconds"], estimated_error=each["error"]
+            )
+            for each in trained.rounds
+        ]
     return trained.field, facts, trained.history
 
 

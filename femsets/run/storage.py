@@ -1,17 +1,21 @@
-"""A case and arrays as the files of a run's folder."""
+"""A case, a network and arrays as the files of a run's folder."""
 
 import json
 from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
 from femsets.case import Case, Table, build_case
 from femsets.mesh import load_mesh, save_mesh
+from femsets.physics import Problem
 from femsets.run.folder import CASE, CASE_DATA, MESH, verified, write_json
+
+if TYPE_CHECKING:
+    from femsets.training import Network
 
 
 def save_case(case: Case, folder: Path) -> None:
@@ -41,6 +45,23 @@ def restore_case(folder: Path, record: Mapping[str, Any]) -> Case:
         files[key] = Table(columns, arrays[f"lines-{number}"])
     case = build_case(document, mesh, files)
     return case.at(dict(zip(case.problem.inferred, arrays["inferred"].tolist(), strict=True)))
+
+
+def save_network(network: "Network", weights: Path, probes: Path) -> None:
+    """Write the shared network's `weights`, and the file `probes` if it has local ones."""
+    from femsets.training import LocalField
+
+    network.shared.save(weights)
+    if isinstance(network, LocalField):
+        save_arrays(probes, network.arrays())
+
+
+def load_network(problem: Problem, weights: Path, probes: Path | None) -> "Network":
+    """The network that `save_network` wrote."""
+    from femsets.training import LocalField, NetworkField  # Loads torch, which FEM alone does not need.
+
+    shared = NetworkField.load(weights, problem)
+    return LocalField.from_arrays(shared, load_arrays(probes)) if probes else shared
 
 
 def save_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:

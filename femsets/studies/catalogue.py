@@ -40,4 +40,6 @@ STUDIES = {
 
 def run_study(name: str, plan: Plan, path: Path | None = None) -> Findings:
     study = STUDIES[name]
-    return study.run(replace(plan, overrides=[*study.settings, *plan.overrides]), path or bundled_cases()[study.case])
+    # A study compares networks, whose differences local probes would hide.
+    overrides = ["network.local=false", *study.settings, *plan.overrides]
+    return study.run(replace(plan, overrides=overrides), path or bundled_cases()[study.case])

@@ -23,6 +23,10 @@ CAPTION = (
     "Errors are relative L2 errors, over the seeds that finished; seconds and steps are means.\n"
     "t and p: Welch's two-sided test against the case's first method. A positive t is a larger error."
 )
+_LOCAL = (
+    "\nWith patches, the error is that of local probes, and says little of the shared networks. "
+    "To compare those, add --set network.local=false."
+)
 
 
 def parse_methods(text: str) -> Methods:
@@ -41,7 +45,8 @@ def compare_methods(plan: Plan, paths: Sequence[Path], methods: Methods) -> Find
     outcomes = plan.runner.run(plan.trials(paths, methods))
     cases = grouped(outcomes)
     rows = [row for groups in cases.values() for row in summarise(groups)]
-    return Findings(rows, CAPTION, partial(_draw, cases), outcomes, {"trials": trial_rows(outcomes)})
+    caption = CAPTION + _LOCAL * any("patches" in row for row in rows)
+    return Findings(rows, caption, partial(_draw, cases), outcomes, {"trials": trial_rows(outcomes)})
 
 
 def grouped(outcomes: Sequence[Outcome]) -> Mapping[str, Groups]:
@@ -86,6 +91,8 @@ def summarise(groups: Groups) -> list[Row]:
             "steps": round(np.mean([outcome.record["network"]["steps"] for outcome in done])),
             "parameters": done[0].record["network"]["parameters"],
         }
+        if any(patches := [outcome.record["network"]["patches"] for outcome in done]):
+            figures = {**figures, "patches": round(np.mean(patches))}
         rows.append({**labels, **figures, "t": t, "p": p})
     return rows
 

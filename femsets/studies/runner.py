@@ -37,7 +37,8 @@ class Outcome:
         return float(np.array(found, dtype=float).max())
 
     def network(self) -> NetworkField:
-        return stored_network(self.job, self.trial.case, self.record)
+        """The shared network, without any local probes."""
+        return stored_network(self.job, self.trial.case, self.record).shared
 
 
 @dataclass(frozen=True)

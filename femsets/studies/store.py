@@ -14,7 +14,7 @@ from femsets import __version__
 from femsets.mesh import Mesh
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_LIBRARIES = ("numpy", "scikit-fem", "scipy", "torch")
+_LIBRARIES = ("numpy", "rslab", "scikit-fem", "scipy", "torch")
 
 
 def digest(*parts: object) -> str:
@@ -30,8 +30,9 @@ def mesh_digest(mesh: Mesh) -> str:
 
 @cache
 def code_digest(*packages: str) -> str:
-    """Changes with the source of these packages of femsets, and with the releases of the numerical libraries."""
-    paths = sorted(path for package in packages for path in (_PACKAGE / package).glob("*.py"))
+    """Changes with the source of these packages or modules of femsets, and with the releases of the numerical libraries."""
+    sources = _PACKAGE.rglob("*.py")
+    paths = sorted(path for path in sources if path.relative_to(_PACKAGE).parts[0].removesuffix(".py") in packages)
     return digest(__version__, [version(name) for name in _LIBRARIES], [path.read_text("utf-8") for path in paths])
 
 

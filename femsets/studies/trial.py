@@ -16,14 +16,13 @@ from femsets.fem import FemField, TooLarge
 from femsets.fem.capacity import fitting
 from femsets.fem.space import Space
 from femsets.mesh import Mesh
-from femsets.report.summary import (
-    FemFacts,
-)
+from femsets.report.summary import FemFacts
 from femsets.run import follows_network, run_fem, run_network, scored, try_fem
+from femsets.run.storage import load_network, save_network
 from femsets.studies.store import atomically, code_digest, digest, mesh_digest, stored_record, write_record
-from femsets.training import NetworkField
+from femsets.training import Network
 
-_FEM_CODE = ("mesh", "physics", "case", "fem")
+_FEM_CODE = ("linalg", "mesh", "physics", "case", "fem")
 _NETWORK_CODE = (*_FEM_CODE, "sampling", "networks", "training", "validation")
 
 
@@ -75,6 +74,11 @@ class Job:
             document, case.mesh, folder / "trials" / f"{key}.safetensors", reference, threads, case.files, follows
         )
 
+    @property
+    def probes(self) -> Path:
+        """The file of its local probes, if it has any."""
+        return self.weights.with_suffix(".npz")
+
     def case(self) -> Case:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FemsetsWarning)  # Loading the case has given them once.
@@ -120,7 +124,7 @@ def train_and_score(job: Job) -> None:
             job.reference.unlink(missing_ok=True)
     result = scored(case, network, facts, history, *_stored_reference(job, case), explained=False)
     with atomically(job.weights) as partial:
-        network.save(partial)
+        save_network(network, partial, job.probes)
     costs = {"cores": job.threads, "memory": _peak_memory()}
     write_record(job.weights, {**result.summary, **costs, "case": job.document, "history": history})
 
@@ -141,9 +145,10 @@ def save_run(job: Job, folder: Path) -> None:
     scored(case, network, facts, record["history"], *_stored_reference(job, case)).save(folder)
 
 
-def stored_network(job: Job, case: Case, record: Mapping[str, Any]) -> NetworkField:
+def stored_network(job: Job, case: Case, record: Mapping[str, Any]) -> Network:
     """A finished trial's network, at the values that it inferred."""
-    return NetworkField.load(job.weights, case.at(record.get("parameters", {})).problem)
+    probes = job.probes if record["network"].get("patches") else None
+    return load_network(case.at(record.get("parameters", {})).problem, job.weights, probes)
 
 
 def _stored_reference(job: Job, case: Case) -> tuple[FemField | None, FemFacts | None]:

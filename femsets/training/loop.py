@@ -1,53 +1,59 @@
-"""Training: steps on fresh samples, checks on an independent one, and the best weights by those checks."""
+"""Training: the shared network's steps and checks, then the rounds of local probes, and the better of the two."""
 
-import sys
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from math import inf
 from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from femsets.case.settings import NetworkSettings, TrainingSettings
+from femsets.case.settings import DEFAULT_TOLERANCE, NetworkSettings, TrainingSettings
 from femsets.physics import Problem
 from femsets.signals import stop_requests
 from femsets.training.build import prepare
+from femsets.training.handover import Handover, uses_local_probes
 from femsets.training.inverse.uncertainty import InferredValue, inferred_values
 from femsets.training.inverse.warm_start import better_guesses
+from femsets.training.local import Adaptation, Budget, LocalField, Round
 from femsets.training.model.field import NetworkField
+from femsets.training.progress import show, training_bar
 from femsets.training.residuals.loss import Checker
 from femsets.training.runtime.checkpoint import State
 from femsets.training.runtime.session import Session
 from femsets.training.trainer import Trainer
 
-_TERMINAL_INTERVAL, _LOG_INTERVAL = 0.5, 20
-"""Seconds between updates of the progress bar. A log file keeps every update, so it gets few."""
-_LONGEST_INTERVAL = 60
-"""tqdm's `maxinterval`, in seconds. It is longer than either interval above."""
 _LAP_DECAY = 0.9
 """The expected time of a step is that of the slowest so far, times this for each step since. Empirical."""
 _RESERVED_LAPS = 3
 """Training stops this many steps' time before its deadline, to leave room for the last check. Empirical."""
+_HANDED_OVER = "handed over"
+"""The reason to stop the steps at the end of the shared network's trial."""
+
+Network = NetworkField | LocalField
+"""A trained network, without local probes or with them."""
 
 
 @dataclass(frozen=True)
 class Trained:
-    """The outcome of `train`: the best network by the checks, and the facts of the run."""
+    """The outcome of `train`: the best network by its own checks and estimates, and the facts of the run."""
 
-    field: NetworkField
+    field: Network
     model: str
     parameters: int
-    """How many weights were trained."""
+    """How many weights the shared network has."""
     steps: int
     seconds: float
     stopped: str
-    """Why training ended: converged, time, steps or interrupted."""
+    """Why training ended: converged, time, steps or interrupted, and with local probes also memory or failed."""
     history: list[dict[str, float]]
     """The step, seconds and loss of every check."""
     inferred: dict[str, InferredValue]
     """Empty in all but the first process."""
+    rounds: list[Round]
+    """Of the local probes, if the field has them. Only the first process's can."""
 
 
 def train(
@@ -55,90 +61,149 @@ def train(
     network: NetworkSettings,
     training: TrainingSettings,
     *,
+    tolerance: float = DEFAULT_TOLERANCE,
     progress: bool = True,
     session: Session | None = None,
 ) -> Trained:
-    """Train a network on the problem, by default alone on the CPU. The time budget includes setting up."""
+    """Train a network on the problem, by default alone on the CPU. The time budget includes setting up.
+
+    Local probes stop once their estimated error is well inside the `tolerance`.
+    """
     # NumPy's BLAS threads spin after each call, and would take a core from torch's.
-    with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}), _bar(progress) as bar:
-        return _train(problem, network, training.under(network), session or Session(), bar)
-
-
-def _bar(shown: bool) -> tqdm:
-    layout = "Training {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
-    interval = _TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL
-    return tqdm(
-        total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=_LONGEST_INTERVAL, miniters=0
-    )
+    with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}), training_bar(progress) as bar:
+        return _train(problem, network, training.under(network), tolerance, session or Session(), bar)
 
 
 def _train(
-    problem: Problem, network: NetworkSettings, training: TrainingSettings, session: Session, bar: tqdm
+    problem: Problem,
+    network: NetworkSettings,
+    training: TrainingSettings,
+    tolerance: float,
+    session: Session,
+    bar: tqdm,
 ) -> Trained:
     processes, saved = session.processes, session.checkpoint and session.checkpoint.saved
     processes.max(0)  # The clocks start once every process is here.
     began = perf_counter() - (saved["seconds"] if saved else 0)
-
-    def clock() -> float:
-        return processes.max(perf_counter() - began)[0]
-
     rng = np.random.default_rng(training.seed)
     if saved:  # The pilot has a deadline, so a second one could end elsewhere.
         problem, rng.bit_generator.state = problem.at(saved["guesses"]), saved["generator"]
     else:
         problem = better_guesses(problem, training, rng, session)
-    start: State = {"guesses": {name: problem.parameters[name] for name in problem.inferred}}
-    start["generator"] = dict(rng.bit_generator.state)
+    facts: State = {"guesses": {name: problem.parameters[name] for name in problem.inferred}}
+    facts["generator"] = dict(rng.bit_generator.state)
     loss = replace(prepare(problem, network, training, rng, session.device), processes=processes)
     trainer = Trainer(Checker(loss, rng), network, training)
     if saved:
         trainer.restore(saved["descent"])
+        facts["alone"] = saved.get("alone", False)
     else:
-        trainer.schedule.record(0, clock(), trainer.best.loss)
+        trainer.schedule.record(0, processes.max(perf_counter() - began)[0], trainer.best.loss)
+    trainer.schedule.on_trial = uses_local_probes(problem, network, training) and not facts.get("alone")
 
     listening: AbstractContextManager[list[float]]
     listening = stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([])
     with listening as requests:
-        stopped = _take_steps(trainer, session, start, clock, requests, bar)
+        stopped, local = _Run(trainer, session, facts, began, requests, bar).finish(tolerance)
+    if stopped != "interrupted":
+        bar.update(1 - bar.n)
     field, history = trainer.field, trainer.schedule.history
     field.assign(trainer.kept)
     inferred = {} if processes.rank else inferred_values(trainer.checker)
     values = field.inferred.values() if field.inferred else {}
     field = replace(field, network=field.network.cpu(), inferred=None).at(values)
+    best, rounds = (local.latest, local.rounds) if local and local.latest else (field, [])
     seconds = perf_counter() - began
-    return Trained(field, network.model, len(trainer.kept), trainer.steps, seconds, stopped, history, inferred)
+    return Trained(best, network.model, len(trainer.kept), trainer.steps, seconds, stopped, history, inferred, rounds)
 
 
-def _take_steps(
-    trainer: Trainer, session: Session, start: State, clock: Callable[[], float], requests: list[float], bar: tqdm
-) -> str:
-    """Take steps until there is a reason to stop, and return it."""
-    schedule, lap, seconds = trainer.schedule, 0.0, clock()
-    stopped = schedule.stop(trainer.steps, seconds)
-    while not stopped:
-        before = clock()
-        trainer.step(before)
-        step, seconds = trainer.steps, clock()
-        lap = max(seconds - before, _LAP_DECAY * lap)
-        stopped = schedule.stop(step, seconds + _RESERVED_LAPS * lap)
-        if stopped or schedule.checks(step, seconds):
+@dataclass(eq=False)
+class _Run:
+    """`facts` is saved in each checkpoint, beside the trainer's state. `requests` has an entry for each signal."""
+
+    trainer: Trainer
+    session: Session
+    facts: State
+    began: float
+    requests: list[float]
+    bar: tqdm
+
+    def finish(self, tolerance: float) -> tuple[str, Adaptation | None]:
+        """Train to the end. Gives the reason for it, and the local probes if they are the answer."""
+        trainer, processes = self.trainer, self.session.processes
+        stopped, local = self._take_steps(), None
+        if not trainer.schedule.on_trial or stopped == "interrupted":
+            return stopped, None
+        if not processes.rank:  # A factorisation is not shared among processes, so the others wait.
+            ended, local = self._take_rounds(tolerance)
+            stopped = ended if local else stopped
+        if any(processes.max(local is not None)):
+            return stopped, local
+        if stopped != _HANDED_OVER:
+            return stopped, None
+        trainer.schedule.on_trial, self.facts["alone"] = False, True
+        return self._take_steps(), None
+
+    def _take_steps(self) -> str:
+        """Take steps until there is a reason to stop, and return it."""
+        trainer, schedule, lap, seconds = self.trainer, self.trainer.schedule, 0.0, self._clock()
+        stopped = schedule.stop(trainer.steps, seconds) or _HANDED_OVER * schedule.hands_over()
+        while not stopped:
+            before = self._clock()
+            trainer.step(before)
+            step, seconds = trainer.steps, self._clock()
+            lap = max(seconds - before, _LAP_DECAY * lap)
+            ended = schedule.stop(step, seconds + _RESERVED_LAPS * lap)
+            if ended or schedule.checks(step, seconds):
+                trainer.check(seconds)
+            stopped = ended or _HANDED_OVER * schedule.hands_over()
+            if any(self.session.processes.max(len(self.requests))):
+                stopped = ended if ended and not schedule.on_trial else "interrupted"
+            every = trainer.training.checkpoint_steps
+            self._keep({}, due=True if stopped else step % every == 0 if every else None)
+            show(self.bar, schedule.spent(step, seconds), f"step {step}, loss {trainer.best.loss:.1e}")
+        # After the checkpoint, because an unbroken run makes no check here.
+        if schedule.history[-1]["step"] != trainer.steps:
             trainer.check(seconds)
-        if any(session.processes.max(len(requests))):
-            stopped = stopped or "interrupted"
-        _keep(trainer, session, start | {"seconds": seconds}, last=bool(stopped))
-        bar.set_postfix_str(f"step {step}, loss {trainer.best.loss:.1e}", refresh=False)
-        finished = stopped and stopped != "interrupted"
-        bar.update((1.0 if finished else min(schedule.spent(step, seconds), 1.0)) - bar.n)
-    # After the checkpoint, because an unbroken run makes no check here.
-    if schedule.history[-1]["step"] != trainer.steps:
-        trainer.check(seconds)
-    return stopped
+        return stopped
 
+    def _take_rounds(self, tolerance: float) -> tuple[str, Adaptation | None]:
+        """Why the rounds ended, and the local probes unless the shared network is to go on alone."""
+        trainer, schedule, checkpoint = self.trainer, self.trainer.schedule, self.session.checkpoint
+        insisted = trainer.network.local is True
 
-def _keep(trainer: Trainer, session: Session, facts: State, last: bool) -> None:
-    """Write a checkpoint if one is due, or this step is the `last`. `facts` is saved beside the trainer's state."""
-    checkpoint, every = session.checkpoint, trainer.training.checkpoint_steps
-    if not checkpoint or session.processes.rank:
-        return
-    if last or (trainer.steps % every == 0 if every else checkpoint.due):
-        checkpoint.write(facts | {"descent": trainer.state()})
+        def seconds_left() -> float:
+            return (schedule.seconds or inf) - (perf_counter() - self.began)
+
+        # A copy, as the trainer may go on from its latest weights, and on another device.
+        shared = replace(trainer.field, network=deepcopy(trainer.field.network))
+        shared.assign(trainer.kept)
+        shared.network.cpu()
+        handover = Handover.of(shared, trainer.best.loss, Budget(tolerance, bool(trainer.training.steps)))
+        local, saved = handover.adaptation, checkpoint and checkpoint.saved
+        if saved and "local" in saved and saved["descent"]["steps"] == trainer.steps:
+            local.restore(saved["local"])
+        elif seconds_left() <= 0 and not insisted:
+            return "time", None
+
+        def go_on() -> bool:
+            self._keep({"local": local.state()}, due=True)
+            last = local.rounds[-1]
+            error = "" if last["error"] is None else f", estimated error {last['error']:.1e}"
+            spent = schedule.spent(trainer.steps, perf_counter() - self.began)
+            show(self.bar, spent, f"{last['patches']:,} patches{error}")
+            return not self.requests
+
+        ended = handover.take_rounds(seconds_left, go_on)
+        kept = local.rounds and (insisted or ended == "interrupted" or not handover.shared_holds_its_own())
+        return ended, local if kept else None
+
+    def _clock(self) -> float:
+        return self.session.processes.max(perf_counter() - self.began)[0]
+
+    def _keep(self, more: State, due: bool | None) -> None:
+        """Write a checkpoint that also holds `more`, if one is `due`. None leaves that to the clock."""
+        checkpoint = self.session.checkpoint
+        if checkpoint and not self.session.processes.rank and (checkpoint.due if due is None else due):
+            seconds = perf_counter() - self.began
+            checkpoint.write(self.facts | more | {"seconds": seconds, "descent": self.trainer.state()})

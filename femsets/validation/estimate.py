@@ -6,7 +6,7 @@ import numpy as np
 
 from femsets.errors import SolverError
 from femsets.fem import corrected
-from femsets.physics import Field, Problem
+from femsets.physics import Adapted, Field, Problem
 from femsets.validation.comparison import compare
 from femsets.validation.verdict import deciding_groups
 
@@ -27,6 +27,9 @@ def estimate(problem: Problem, field: Field) -> Estimate | None:
     """None for a problem in time, and where the error's equations are too large or have no finite solution."""
     if problem.transient:
         return None
+    # Such a field resolves more than the finite elements below would, so they would miss most of its error.
+    if isinstance(field, Adapted) and field.errors:
+        return Estimate(dict(field.errors), dict(field.cell_errors))
     try:
         comparison = compare(problem, *corrected(problem, field))
     except SolverError:

@@ -9,7 +9,7 @@ from sympy import Expr
 from femsets.case import Integral
 from femsets.mesh import Mesh, Quadrature, Sites, cell_points, cell_quadrature, facet_points
 from femsets.mesh.simplex import chunks, to_barycentric
-from femsets.physics import Field, Material, Physics, Problem, evaluate, number_at
+from femsets.physics import Balanced, Field, Material, Physics, Problem, evaluate, number_at
 from femsets.validation.instant import frozen, time_derivatives
 
 # A reference is polynomial only on the pieces of its refined mesh, so each rule is repeated on refined pieces too.
@@ -33,7 +33,10 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
         jump = _over_facets(mesh, inner, column, side=1) - _over_facets(mesh, inner, column)
         return factor * (_over_facets(mesh, facets, column) + jump / 2)
     k = problem.unknowns.index(physics.outflows[integral.of])
-    inflow = _inflow(problem, field, k, facets, integral.time)
+    if isinstance(field, Balanced):
+        inflow = float(field.inflow(facets)[k])
+    else:
+        inflow = _inflow(problem, field, k, facets, integral.time)
     if omitted := physics.omitted:
         inflow += _over_facets(mesh, facets, partial(_across, problem, field, lambda material: omitted(material, k)))
     return 0.0 - factor * inflow

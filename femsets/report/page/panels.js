@@ -1,7 +1,11 @@
-// A panel is a canvas that shows one `kind` of thing: "mesh", "network", "fem" or "error".
+// A panel is a canvas that shows one `kind` of thing: "mesh", "patches", "network", "fem" or "error".
 
 const rgb = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
 const GROUP_COLOURS = [...scene.regions, ...scene.boundaries].flatMap(({ colour }) => rgb(colour));
+// Patches are numbered along the part, so steps of the golden angle give neighbours distant hues.
+const PATCH_HUES = 89;
+const PATCH_COLOURS = Array.from({ length: PATCH_HUES }, (_, k) =>
+  [0, 1, 2].map((c) => 165 + 30 * (k % 2) + 60 * Math.cos(2.39996 * k - 2.0944 * c))).flat();
 const level = (share) => Math.round(255 * clamp(share, 0, 1));
 
 /** Draws a panel, and keeps in `panel.under` the function that tells what lies under a pointer. */
@@ -37,6 +41,9 @@ function drawPicture(panel, state, ratio) {
     paint(context, raster, GROUP_COLOURS, pick, state.edges);
     if (scene.dim === 2) markBoundaries(context, place);
     markMeasurements(context, place);
+  } else if (kind === "patches") {
+    const pick = (pixel) => scene.elementPatches[element[triangle[pixel]]] % PATCH_HUES;
+    paint(context, raster, PATCH_COLOURS, pick, state.edges);
   } else if (kind === "error") {
     const { share, colours } = errorScale(state.group);
     const levels = state.errors?.map((error) => level(share(error))) ?? [];
@@ -90,6 +97,7 @@ function readings({ element, group, value }, state) {
     ["at", `(${point.join(", ")})`],
     ["cell", scene.elementNumbers?.[element]],
     ["region", scene.regions[scene.elementRegions[element]].name],
+    ["patch", scene.elementPatches?.[element]],
     ["boundary", scene.boundaries[group]?.name],
     ["field", state.field.name],
     ["network", reading(state.values.network)],

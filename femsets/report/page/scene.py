@@ -31,6 +31,7 @@ def scene(
     worst: Mapping[str, Sequence[WorstCell]],
     boundaries: Legend,
     regions: Legend,
+    patches: np.ndarray | None,
 ) -> dict[str, Any]:
     """Points are relative to the centre of the mesh and in units of its extent, which single precision then holds.
 
@@ -57,6 +58,7 @@ def scene(
         "sideElements": _packed(owners[len(drawn.cells) :]),
         "sideGroups": _packed(boundaries.drawn_as[drawn.facets]),
         "elementRegions": _packed(regions.drawn_as[elements]),
+        "elementPatches": None if patches is None else _packed(patches[elements]),
         "elementNumbers": _packed(file_numbers(mesh)[elements]) if drawn.merged is None else None,
         "boundaries": [{"name": group.name, "colour": group.colour} for group in boundaries.groups],
         "regions": [{"name": group.name, "colour": group.colour} for group in regions.groups],

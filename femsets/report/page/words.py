@@ -17,7 +17,15 @@ from femsets.report.summary import (
     Probe,
     Summary,
 )
-from femsets.report.text import describe_errors, describe_estimate, describe_extent, describe_solvers, verdict_sentence
+from femsets.report.text import (
+    describe_errors,
+    describe_estimate,
+    describe_extent,
+    describe_local_probes,
+    describe_rounds,
+    describe_solvers,
+    verdict_sentence,
+)
 
 Rows = list[tuple[str, ...]]
 
@@ -49,6 +57,8 @@ def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]
         "checks": describe_checks(problem, summary),
         "worst": {group: _worst(cells) for group, cells in worst.items()},
         "work": describe_solvers(network, summary["fem"]),
+        "rounds": describe_rounds(network),
+        "probing": describe_local_probes(network),
         "versions": f"{writer}, with {', '.join(versions)}",
     }
 

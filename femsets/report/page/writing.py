@@ -17,9 +17,7 @@ from femsets.report.page.scene import scene
 from femsets.report.page.sketch import sketch
 from femsets.report.page.words import words
 from femsets.report.page.worst import worst_cells
-from femsets.report.summary import (
-    Summary,
-)
+from femsets.report.summary import Summary
 from femsets.validation import deciding_groups
 
 _SCRIPTS = ("scene.js", "raster.js", "marks.js", "curves.js", "panels.js", "controls.js")
@@ -33,10 +31,12 @@ def write_page(
     cell_errors: Mapping[str, np.ndarray],
     estimated_cell_errors: Mapping[str, np.ndarray],
     history: Sequence[Mapping[str, Any]],
+    patches: np.ndarray | None = None,
 ) -> None:
     """Write the report of a run.
 
     `summary` has the keys of result.json, `solutions` has "network" and "fem", and the errors (nc,) are by group.
+    `patches` (nc,) has the patch of each cell, if the network has local probes.
     """
     from jinja2 import Environment, StrictUndefined  # Most commands write no page.
 
@@ -47,7 +47,7 @@ def write_page(
     with np.errstate(all="ignore"):  # The page shows where a value is not finite.
         groups = [group for group in deciding_groups(case.problem) if group in ranked]
         worst = {group: worst_cells(case.mesh, regions, ranked[group]) for group in groups}
-        data = scene(case, drawn, solved, errors, worst, boundaries, regions)
+        data = scene(case, drawn, solved, errors, worst, boundaries, regions, patches)
     style, script = _source("style.css"), '"use strict";\n' + "\n".join(map(_source, _SCRIPTS))
     # Autoescaping keeps the user's names as text, and `tojson` writes no character that could end a script.
     templates = Environment(autoescape=True, undefined=StrictUndefined, lstrip_blocks=True)

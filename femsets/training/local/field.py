@@ -1,7 +1,7 @@
 """A network with local probes, as a Field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,10 +26,18 @@ class LocalField:
     """`(patches, features, unknowns)`"""
     inflows: np.ndarray
     """`(exterior facets, unknowns)` ∫ flux·n over each of the mesh's exterior facets, as the weak form has it."""
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """By group of unknowns, the estimated error over the spread. Empty after a single round."""
+    cell_errors: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The same `(cells,)` in each cell."""
 
     @property
     def problem(self) -> Problem:
         return self.shared.problem
+
+    def at(self, values: Mapping[str, float]) -> "LocalField":
+        """The field itself: a problem with local probes has no free parameters."""
+        return self
 
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         jets = self.features.apply(self.heads, sites.points, self.patch_at(sites))
@@ -39,7 +47,14 @@ class LocalField:
         """`(n,)` the patch that holds each site."""
         return np.asarray(self.patches.labels[self.patches.subdivision.descend(sites).cells])
 
-    def inflow(self, facets: np.ndarray, time: float | None = None) -> np.ndarray:
+    @property
+    def cell_patches(self) -> np.ndarray:
+        """`(cells,)` the patch at the centre of each cell of the mesh."""
+        mesh = self.problem.mesh
+        centres = np.full(mesh.centroids.shape, 1 / (mesh.dim + 1))
+        return self.patch_at(Sites(np.arange(len(centres)), centres, mesh.centroids))
+
+    def inflow(self, facets: np.ndarray) -> np.ndarray:
         """`(unknowns,)` ∫ flux·n over some exterior facets."""
         return np.asarray(self.inflows[np.isin(self.problem.mesh.exterior, facets)].sum(axis=0))
 
@@ -51,6 +66,8 @@ class LocalField:
         found |= {"centres": features.centres, "frames": features.frames, "weights": layer.weights}
         found |= {"biases": layer.biases, "biharmonic": np.array([features.singular.biharmonic])}
         found |= {name: getattr(features.singular, name) for name in ("exponents", "axes", "along")}
+        found["errors"] = np.array(list(self.errors.values()))
+        found["cell_errors"] = np.array(list(self.cell_errors.values()))
         if features.shared:
             found |= {"offsets": features.shared.offsets, "materials": features.shared.materials}
         return found | self.patches.subdivision.arrays()
@@ -66,6 +83,8 @@ class LocalField:
             outputs = SharedOutputs(shared, arrays["offsets"], arrays["materials"]) if "offsets" in arrays else None
             layer = TanhLayer(arrays["weights"], arrays["biases"])
             features = Features(arrays["centres"], arrays["frames"], layer, singular, outputs)
-            return cls(shared, patches, features, arrays["heads"], arrays["inflows"])
+            errors = dict(zip(shared.problem.unknown_groups, arrays["errors"].tolist(), strict=False))
+            cell_errors = dict(zip(errors, arrays["cell_errors"], strict=True))
+            return cls(shared, patches, features, arrays["heads"], arrays["inflows"], errors, cell_errors)
         except KeyError as error:
             raise InputError(f"The saved local probes are incomplete ({error}). Solve the case again.") from error

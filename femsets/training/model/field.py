@@ -58,6 +58,11 @@ class NetworkField:
     inferred: InferredParameters | None = None
     """The parameters that are being inferred. None after training, when `problem` holds their values."""
 
+    @property
+    def shared(self) -> "NetworkField":
+        """The part that all patches share, which without local probes is the whole network."""
+        return self
+
     def at(self, values: Mapping[str, float]) -> "NetworkField":
         """The field at these values of its free parameters."""
         return replace(self, problem=self.problem.at(values)).with_zero_mean(self.problem.floating)
