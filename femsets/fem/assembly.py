@@ -15,13 +15,14 @@ from sympy import Expr
 
 from femsets.fem.elements import PatchBasis, shape_functions
 from femsets.fem.kernels import Kernels
+from femsets.fem.pattern import MatrixSum
 from femsets.fem.space import Space
 from femsets.mesh import Quadrature, cell_quadrature, facet_quadrature
+from femsets.mesh.simplex import chunks
 from femsets.physics import AXES, Problem, evaluate, gradient, symbol
 
-QUADRATURE_DEGREE = 4  # integrates a product of two P2 functions
-CHUNK = 2500  # cells or facets at a time, which keeps the forms' temporaries in cache
-SCATTERED = 50_000  # cells, beyond which a chunk of neighbours shares enough entries to repay sorting them
+CHUNK = 25_000  # nodes of cells at a time, which keeps the forms' temporaries in cache
+SCATTERED = 50_000  # cells, beyond which taking neighbours together repays sorting them
 
 # Expressions by block (test unknown[, trial unknown]) and then by the jets' entries (test entry[, trial entry]).
 Terms = dict[tuple[int, ...], dict[tuple[int, ...], Expr]]
@@ -50,16 +51,17 @@ class WeakForm:
 
     def residual(self, vector: np.ndarray) -> np.ndarray:
         """The residual (dofs,) at a vector."""
-        return self._assemble(vector, with_tangent=False)[0]
+        return self._tied(self.untied(vector))
 
     def linearised(self, vector: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
         """The residual (dofs,) and its derivative (dofs, dofs) at a vector."""
-        residual, pieces = self._assemble(vector, with_tangent=True)
-        tangent = sparse.csr_matrix((self.space.dofs, self.space.dofs))
-        if pieces:
-            data, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
-            pieces.clear()
-            tangent = sparse.csr_matrix((data, (self.space.periodic_masters[rows], columns)), tangent.shape)
+        space, total = self.space, MatrixSum(self.space)
+        residual = self._tied(self.untied(vector, total))
+        tangent = total.matrix()
+        if space.problem.has_integrals:
+            tangent += self._kernels.tangent(vector[:, None], np.zeros(1))
+        if space.problem.periodic:
+            tangent = sparse.identity(space.dofs, format="csr")[space.periodic_masters].T.tocsr() @ tangent
         return residual, tangent
 
     def mean(self, vector: np.ndarray, unknown: int) -> float:
@@ -78,13 +80,12 @@ class WeakForm:
     def _kernels(self) -> Kernels:
         return Kernels(self.space)
 
-    def _assemble(self, vector: np.ndarray, with_tangent: bool) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
-        """The residual, and the tangent's (entries, rows, columns) for each nonzero block of each chunk."""
+    def untied(self, vector: np.ndarray, tangent: MatrixSum | None = None) -> np.ndarray:
+        """The residual (dofs,) of each node's own function. Its derivative is added to `tangent`, if that is given."""
         blocks = self.space.blocks
         residual = np.zeros(self.space.dofs)
-        pieces: list[tuple[np.ndarray, ...]] = []
         for integral in self._integrals:
-            terms = integral.residual | (integral.tangent if with_tangent else {})
+            terms = integral.residual | (integral.tangent if tangent else {})
             expressions = [expression for block in terms.values() for expression in block.values()]
             degree = _exact_degree(self.space, integral)
             for quadrature, bases in patches(self.space, integral.entities, integral.on_facets, degree):
@@ -93,19 +94,21 @@ class WeakForm:
                     quadrature.sites.points, jets[:, 0].T, jets[:, 1:].transpose(2, 0, 1), normals=quadrature.normals
                 )
                 evaluated = (array.reshape(bases[0].dx.shape) for array in evaluate(expressions, state))
+                matrices = {}
                 for (i, *trial), entries in terms.items():
                     factors = {entry: next(evaluated) for entry in entries}
                     if trial:
-                        part = _bilinear(factors).assemble(bases[trial[0]], bases[i]).tocoo()
-                        pieces.append((part.data.copy(), part.row + blocks[i].start, part.col + blocks[trial[0]].start))
-                    else:
+                        matrices[i, trial[0]] = _cell_matrices(factors, bases[i], bases[trial[0]])
+                    elif any(factor.any() for factor in factors.values()):
                         residual[blocks[i]] += _linear(factors).assemble(bases[i])
+                if tangent:
+                    tangent.add(quadrature.sites.cells[:: quadrature.per_entity], matrices)
         if self.space.problem.has_integrals:
             residual += self._kernels.residual(vector[:, None], np.zeros(1))[:, 0]
-            if with_tangent:
-                dense = self._kernels.tangent(vector[:, None], np.zeros(1)).tocoo()
-                pieces.append((dense.data, dense.row, dense.col))
-        return np.bincount(self.space.periodic_masters, residual, self.space.dofs) + self.offset, pieces
+        return residual
+
+    def _tied(self, residual: np.ndarray) -> np.ndarray:
+        return np.asarray(np.bincount(self.space.periodic_masters, residual, self.space.dofs) + self.offset)
 
 
 def integrals(problem: Problem) -> list[Integral]:
@@ -121,40 +124,47 @@ def integrals(problem: Problem) -> list[Integral]:
     return [integral for integral in found if integral.residual]
 
 
+def full_degree(space: Space) -> int:
+    """The degree of a rule that integrates the product of two of the stored functions."""
+    return 2 * space.stored.degree
+
+
 def _exact_degree(space: Space, integral: Integral) -> int:
     """A degree that suffices on straight cells. With constant coefficients it is the integrands' own."""
     terms = [term for block in integral.residual.values() for term in block.values()]
     if not space.problem.linear or any(sympy.S(term).has(*map(symbol, AXES)) for term in terms):
-        return QUADRATURE_DEGREE
+        return full_degree(space)
     slopes = min((bool(a) + bool(b) for block in integral.tangent.values() for a, b in block), default=2)
     return max(2 * space.degree - slopes, space.degree)
 
 
 def patches(
-    space: Space, entities: np.ndarray, on_facets: bool, straight_degree: int = QUADRATURE_DEGREE
+    space: Space, entities: np.ndarray, on_facets: bool, straight_degree: int | None = None
 ) -> Iterator[tuple[Quadrature, list[PatchBasis]]]:
     """Each chunk's quadrature, and the basis of each unknown there. Straight cells may ask for a shorter rule."""
-    mesh = space.problem.mesh
+    mesh, full = space.problem.mesh, full_degree(space)
     if not on_facets and len(entities) > SCATTERED:
         entities = entities[mesh.by_place(entities)]
-    for first in range(0, len(entities), CHUNK):
-        chunk = entities[first : first + CHUNK]
-        if on_facets:
-            quadrature = facet_quadrature(mesh, chunk, QUADRATURE_DEGREE)
-        else:
-            quadrature = cell_quadrature(
-                mesh, QUADRATURE_DEGREE if mesh.curved[chunk].any() else straight_degree, chunk
-            )
-        sites, dx = quadrature.sites, quadrature.weights.reshape(len(chunk), -1)
-        inverse = mesh.inverse_jacobians(sites)
-        nodes = space.cell_nodes[sites.cells[:: quadrature.per_entity]].T
-        bases = {}
-        for degree in set(space.degrees):
-            values, slopes = shape_functions(degree, sites.reference)
-            jets = np.concatenate([values[:, None], np.einsum("bjn,jin->bin", slopes, inverse)], axis=1)
-            jets = jets.reshape(*jets.shape[:2], *dx.shape)
-            bases[degree] = PatchBasis(jets, dx, nodes[: len(jets)], space.count(degree))
-        yield quadrature, [bases[degree] for degree in space.degrees]
+    curved = np.ones(len(entities), dtype=bool) if on_facets else mesh.curved[entities]
+    for some, exactness in (entities[curved], full), (entities[~curved], straight_degree or full):
+        for rows in chunks(len(some), CHUNK // space.cell_nodes.shape[1]) if len(some) else ():
+            if on_facets:
+                quadrature = facet_quadrature(mesh, some[rows], exactness)
+            else:
+                quadrature = cell_quadrature(mesh, exactness, some[rows])
+            bases = {degree: _basis(space, degree, quadrature) for degree in set(space.degrees)}
+            yield quadrature, [bases[degree] for degree in space.degrees]
+
+
+def _basis(space: Space, degree: int, quadrature: Quadrature) -> PatchBasis:
+    sites, dx, dim = quadrature.sites, quadrature.weights.reshape(-1, quadrature.per_entity), space.problem.mesh.dim
+    # Every cell has the same rule. A facet's points depend on which side of its cell it is.
+    values, slopes = shape_functions(degree, sites.reference[: dx.shape[1] if quadrature.normals is None else None])
+    inverse = space.problem.mesh.inverse_jacobians(sites).reshape(dim, dim, *dx.shape)
+    jets = np.empty((len(values), 1 + dim, *dx.shape))
+    jets[:, 0] = values.reshape(len(values), -1, dx.shape[1])
+    np.einsum("bjeq,jieq->bieq", slopes.reshape(len(values), dim, -1, dx.shape[1]), inverse, out=jets[:, 1:])
+    return PatchBasis(jets, dx, space.nodes(degree).of_cells[sites.cells[:: dx.shape[1]]].T, space.count(degree))
 
 
 def differentiate(factors: Mapping[int, Sequence[Expr]], jets: Sequence[Sequence[Expr]]) -> tuple[Terms, Terms]:
@@ -177,5 +187,8 @@ def _linear(factors: Mapping[tuple[int, ...], np.ndarray]) -> skfem.LinearForm:
     return skfem.LinearForm(lambda v, _: sum(factor * v[a] for (a,), factor in factors.items()))
 
 
-def _bilinear(factors: Mapping[tuple[int, ...], np.ndarray]) -> skfem.BilinearForm:
-    return skfem.BilinearForm(lambda u, v, _: sum(factor * v[a] * u[b] for (a, b), factor in factors.items()))
+def _cell_matrices(factors: Mapping[tuple[int, ...], np.ndarray], test: PatchBasis, trial: PatchBasis) -> np.ndarray:
+    """(e, test functions, trial functions) as batched products. A scikit-fem form would loop over every pair."""
+    left = [test.jets[:, a].swapaxes(0, 1) * (factor * test.dx)[:, None] for (a, _), factor in factors.items()]
+    right = [trial.jets[:, b].swapaxes(0, 1) for _, b in factors]
+    return np.asarray(np.concatenate(left, axis=2) @ np.concatenate(right, axis=2).swapaxes(1, 2))

@@ -45,7 +45,7 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
     nodes, sides = pairs // len(problem.materials), sides.reshape(space.cell_nodes.shape)
     owners, values = _sampled(space, field, sides, first if large else None)
     by_side = values if large else _averages(sides.ravel(), values)
-    nodal = _averages(space.periodic_node_masters[nodes], by_side)[space.periodic_node_masters]
+    nodal = _averages(space.stored.masters[nodes], by_side)[space.stored.masters]
     closing = FemField(mesh, 0, sides, nodal[nodes] - by_side)
 
     def closed(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -46,12 +46,12 @@ class _Parts:
 
 def weak_residual(space: Space, field: Field) -> np.ndarray:
     """The residual (dofs,) that `WeakForm.residual` would give if the space held the field, less integral terms."""
-    mesh, total = space.problem.mesh, np.zeros(space.dofs)
+    total = np.zeros(space.dofs)
     for integral in integrals(space.problem):
         parts = _on_facets(space, integral, field) if integral.on_facets else _in_cells(space, integral, field)
         for cells, local in parts:
             for block, degree, own in zip(space.blocks, space.degrees, local.transpose(1, 0, 2), strict=True):
-                nodes = (space.cell_nodes if degree == 2 else mesh.cells)[cells]
+                nodes = space.nodes(degree).of_cells[cells]
                 np.add.at(total[block], nodes, own[:, : nodes.shape[1]])
     return np.bincount(space.periodic_masters, total, space.dofs)
 

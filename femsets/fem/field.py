@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from femsets.errors import InputError
-from femsets.fem.elements import shape_functions
+from femsets.fem.elements import degree_of, shape_functions
 from femsets.fem.history import Motion
 from femsets.mesh import CHILDREN, Mesh, Sites
 from femsets.mesh.simplex import reference_nodes, to_barycentric
@@ -56,7 +56,7 @@ class FemField:
         for _ in range(self.levels):
             cells, reference, derivative = descend(cells, reference)
             chain = derivative @ chain
-        shapes, slopes = shape_functions(2, reference)
+        shapes, slopes = shape_functions(degree_of(self.mesh.dim, self.cell_nodes.shape[1]) or 2, reference)
         coefficients = self.values[self.cell_nodes[cells]]
         if self.motion:
             coefficients += self.motion.at(self.cell_nodes[cells], times)

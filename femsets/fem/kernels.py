@@ -14,7 +14,6 @@ from scipy.special import roots_sh_legendre
 from sympy import Expr, Mul
 
 from femsets.errors import SolverError
-from femsets.fem.elements import shape_functions
 from femsets.fem.space import Space
 from femsets.mesh import Mesh, Sites
 from femsets.physics import ALONG, IntegralTerm, evaluate, symbol
@@ -68,7 +67,7 @@ class Kernels:
 
     @cached_property
     def _tables(self) -> list[sparse.csr_matrix]:
-        return [_table(self.space, k, self._sites) for k in range(len(self.space.blocks))]
+        return [self.space.nodes(degree).interpolation(self._sites) for degree in self.space.degrees]
 
     def _state(self, vector: np.ndarray, time: float) -> dict[str, np.ndarray]:
         values = np.stack([t @ vector[block] for t, block in zip(self._tables, self.space.blocks, strict=True)], axis=1)
@@ -121,7 +120,7 @@ class _Term:
             if len(self.matrices) == 3:
                 self.matrices.clear()
             sites, weights = _rule(self.space.problem.mesh, self.cells, OUTER_POINTS, OUTER_WEIGHTS)
-            tests = _table(self.space, self.row, sites).T @ sparse.diags(weights)
+            tests = self.space.nodes(self.space.degrees[self.row]).interpolation(sites).T @ sparse.diags(weights)
             self.matrices[time] = tests @ self._weights(sites.points, time)
         return self.matrices[time]
 
@@ -164,14 +163,6 @@ def _rule(mesh: Mesh, cells: np.ndarray, points: np.ndarray, weights: np.ndarray
     """Sites (n·g) and physical weights (n·g,) from reference points and weights, (g,) or (n, g), on cells (n,)."""
     cells, points, weights = (array.ravel() for array in np.broadcast_arrays(cells[:, None], points, weights))
     return mesh.sites(cells, points[:, None]), weights * mesh.jacobian(cells, points[:, None])[:, 0, 0]
-
-
-def _table(space: Space, unknown: int, sites: Sites) -> sparse.csr_matrix:
-    """The matrix (n, nodes) that takes an unknown's coefficients to its values at n sites."""
-    shapes, _ = shape_functions(space.degrees[unknown], sites.reference)
-    nodes = space.cell_nodes[sites.cells, : len(shapes)]
-    entries = shapes.T.ravel(), nodes.ravel(), np.arange(0, shapes.size + 1, len(shapes))
-    return sparse.csr_matrix(entries, (len(sites), space.count(space.degrees[unknown])))
 
 
 def _reference(mesh: Mesh, positions: np.ndarray) -> np.ndarray:

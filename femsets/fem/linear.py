@@ -12,10 +12,11 @@ from scipy.sparse import linalg
 
 from femsets.errors import SolverError
 from femsets.fem.space import Space
-from femsets.linalg import SINGULAR, Solver, direct_solver, is_symmetric
+from femsets.linalg import SINGULAR, Solver, TooLarge, direct_solver, is_symmetric
 
 # Degrees of freedom by dimension: up to which a factorisation is the faster, and up to which it fits in memory.
 DIRECT_FASTER = {1: 10**7, 2: 300_000, 3: 60_000}
+COUPLED_FASTER = {1: 10**7, 2: 600_000, 3: 400_000}  # with several unknowns
 DIRECT_FITS = {1: 10**7, 2: 1_000_000, 3: 400_000}
 MOST_BYTES = 2.5e9  # for the factors
 COARSEST = 4_000
@@ -26,8 +27,13 @@ TOLERANCE = 1e-10
 def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> Solver:
     """A function that solves `matrix` x = b, where `matrix` acts on the entries of `space` marked `free` (dofs,)."""
     dim, size = space.problem.mesh.dim, matrix.shape[0]
-    if size <= DIRECT_FASTER[dim] or space.problem.multipliers or not matrix.diagonal().all():
-        return direct_solver(matrix)
+    if space.problem.multipliers or not matrix.diagonal().all():
+        return _factorised(matrix, np.inf)
+    if _factorises(space, size):
+        try:
+            return _factorised(matrix, MOST_BYTES)
+        except TooLarge:
+            return multigrid_solver(matrix, space, free)
     iterative = multigrid_solver(matrix, space, free)
     if size > DIRECT_FITS[dim]:
         return iterative
@@ -39,8 +45,25 @@ def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> 
                 return iterative(load)
         return factorised()(load)
 
-    factorised = cache(partial(direct_solver, matrix, most_bytes=MOST_BYTES))
+    factorised = cache(partial(_factorised, matrix, MOST_BYTES))
     return solve
+
+
+def _factorises(space: Space, size: int) -> bool:
+    """Whether so many equations are best factorised. Multigrid takes many iterations on a solid with thin walls."""
+    return size <= (COUPLED_FASTER if len(space.blocks) > 1 else DIRECT_FASTER)[space.problem.mesh.dim]
+
+
+def _factorised(matrix: sparse.csr_matrix, most_bytes: float) -> Solver:
+    """A direct solver, which takes only a triangle of a symmetric matrix, and so half the memory."""
+    if not (matrix.nnz and is_symmetric(matrix)):
+        return direct_solver(matrix, most_bytes=most_bytes)
+    kept = matrix.indices >= np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    starts = np.r_[np.int32(0), np.cumsum(kept, dtype=np.int32)][matrix.indptr]
+    triangle = sparse.csc_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
+    del kept
+    triangle.sum_duplicates()
+    return direct_solver(triangle, lower=True, most_bytes=most_bytes)
 
 
 def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> Solver:
@@ -73,16 +96,47 @@ def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) 
 
 
 def _cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool) -> Solver:
-    """Gauss-Seidel sweeps around a P1 correction by smoothed aggregation, which does poorly on P2 itself."""
+    """Gauss-Seidel sweeps around a correction by elements of a lower degree."""
+    lift, coarse = (_quadratic if space.degree == 3 else _aggregated)(matrix, space, free, symmetric)
+    restrict = lift.T.tocsr()
+
+    def cycle(residual: np.ndarray) -> np.ndarray:
+        correction = np.zeros_like(residual)
+        gauss_seidel(matrix, correction, residual, sweep="forward")
+        try:
+            correction += lift @ coarse(restrict @ (residual - matrix @ correction))
+        except RuntimeError as error:
+            raise SolverError(SINGULAR) from error
+        gauss_seidel(matrix, correction, residual, sweep="backward")
+        return correction
+
+    return cycle
+
+
+def _quadratic(
+    matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool
+) -> tuple[sparse.csr_matrix, Solver]:
+    """The matrix that lifts P2 functions to the space, and a solver for them. Unlike P1, they let a thin wall bend."""
+    lower = space.with_degree(2)
+    lift = (sparse.block_diag([space.transfer(2, 3)] * len(space.blocks), "csr") @ lower.spread(lower.free))[free]
+    coarse = lift.T.tocsr() @ matrix @ lift
+    if _factorises(lower, coarse.shape[0]):
+        with suppress(TooLarge):
+            return lift, _factorised(coarse, MOST_BYTES)
+    return lift, _cycle(coarse, lower, lower.free, symmetric)
+
+
+def _aggregated(
+    matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool
+) -> tuple[sparse.csr_matrix, Solver]:
+    """The same for P1 functions, by smoothed aggregation, which does poorly on P2 itself."""
     count, vertices = len(space.blocks), space.count(1)
-    tied = sparse.identity(vertices, format="csr")[space.periodic_node_masters[:vertices]]
-    embedding = space.embedding[: space.count(space.degree)] @ tied
+    embedding = space.transfer(1, space.degree) @ sparse.identity(vertices, format="csr")[space.nodes(1).masters]
     # pyamg aggregates whole vertices, so the coarse unknowns are interleaved and the fixed ones stay, uncoupled.
     active = np.stack([free[block][:vertices] for block in space.blocks], axis=1).ravel().astype(float)
     lift = sparse.vstack([sparse.kron(embedding, np.eye(count)[[k]], "csr") for k in range(count)], "csr")
     lift = (lift[free] @ sparse.diags(active)).tocsr()
-    restrict = lift.T.tocsr()
-    coarse = restrict @ (matrix @ lift)
+    coarse = lift.T.tocsr() @ (matrix @ lift)
     coarse = coarse + sparse.diags((1 - active) * np.abs(coarse.diagonal()).max(initial=1e-300))
     hierarchy = pyamg.smoothed_aggregation_solver(
         coarse.tobsr((count, count)) if count > 1 else coarse.tocsr(),  # blocks of one are slow
@@ -91,19 +145,8 @@ def _cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric:
         smooth=("jacobi", {"weighting": "local"}),  # the default draws from NumPy's global generator
         max_coarse=COARSEST // count,
         coarse_solver="splu",
-    ).aspreconditioner()
-
-    def cycle(residual: np.ndarray) -> np.ndarray:
-        correction = np.zeros_like(residual)
-        gauss_seidel(matrix, correction, residual, sweep="forward")
-        try:
-            correction += lift @ (hierarchy @ (restrict @ (residual - matrix @ correction)))
-        except RuntimeError as error:
-            raise SolverError(SINGULAR) from error
-        gauss_seidel(matrix, correction, residual, sweep="backward")
-        return correction
-
-    return cycle
+    )
+    return lift, hierarchy.aspreconditioner().matvec
 
 
 def _near_nullspace(space: Space) -> np.ndarray:

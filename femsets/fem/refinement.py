@@ -74,7 +74,7 @@ def refined_dofs(space: Space) -> int:
 
 
 def _matched(pair: Periodic, mesh: Mesh, here: np.ndarray, there: np.ndarray) -> Periodic:
-    order = KDTree(facet_centres(mesh, there)).query(facet_centres(mesh, here) + pair.shift)[1]
+    order = KDTree(facet_centres(mesh, there)).query(pair.carry(facet_centres(mesh, here)))[1]
     return replace(pair, facets=here, partners=there[order])
 
 
@@ -85,10 +85,8 @@ def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:
 
 def prolongation(coarse: Space, fine: Space) -> sparse.csr_matrix:
     """The matrix that takes values at the coarse P2 nodes to those at the fine ones."""
-    cells, reference = _ascend(*fine.node_sites)
-    shapes, _ = shape_functions(2, reference)
-    entries = shapes.T.ravel(), coarse.cell_nodes[cells].ravel(), np.arange(0, shapes.size + 1, len(shapes))
-    return sparse.csr_matrix(entries, (len(cells), coarse.count(2)))
+    sites = fine.stored.sites
+    return coarse.stored.interpolation(Sites(*_ascend(sites.cells, sites.reference), sites.points))
 
 
 def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ class _Step:
 
 def solve_steady(space: Space, guess: np.ndarray | None = None) -> np.ndarray:
     """The vector (dofs,) that takes the Dirichlet values and zeroes the residual, from a guess or a constant."""
-    start = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.count(2), 1)))
+    start = space.vector(np.tile(np.asarray(space.problem.start, dtype=float), (space.stored.count, 1)))
     form = WeakForm(space)
     with np.errstate(all="ignore"):  # a trial step may leave an expression's domain; the damping handles that
         solution = newton(form, start if guess is None else guess, ITERATIONS)
@@ -126,20 +126,20 @@ def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
             "Look for a division by zero, or a root or logarithm of a value that is not positive."
         )
     floating, floors = _inspect(space, tangent, vector, residual)
-    free = ~fixed & (space.periodic_masters == np.arange(space.dofs))
+    free = space.free
     free[[space.blocks[k].start for k in floating]] = False
     correction = np.where(fixed, prescribed - vector, 0.0)
     load = residual + tangent @ correction
-    spread = sparse.identity(space.dofs, format="csr")[space.periodic_masters][:, free]
-    tangent = tangent[free] @ spread
+    spread, tangent = space.spread(free), tangent[free]
+    tangent = tangent @ spread if space.problem.periodic else tangent[:, free]
     solver = linear_solver(tangent, space, free)
 
     def solve(residual: np.ndarray) -> np.ndarray:
         # Interpolated boundary values let in a little more than they let out. Shared among all of a constraint's
         # equations, that does no harm; left to the one that is dropped, it would be a point source.
         residual = residual.copy()
-        for block in (space.blocks[k] for k in floating):
-            residual[block] -= residual[block].sum() * space.vertex_shares
+        for k in floating:
+            residual[space.blocks[k]] -= residual[space.blocks[k]].sum() * space.nodes(space.degrees[k]).shares
         return np.asarray(spread @ solver(-residual[free]))
 
     return _Step(residual, correction + solve(load), solve, floating, floors)

@@ -96,10 +96,10 @@ class _Stepper:
         space, problem = self.dynamics.space, self.dynamics.space.problem
         self.fixed = space.dirichlet[0]
         self.floating = [space.blocks[problem.unknowns.index(name)] for name in problem.floating]
-        self.free = ~self.fixed & (space.periodic_masters == np.arange(space.dofs))
+        self.free = space.free
         self.free[[block.start for block in self.floating]] = False
         self.ties = sparse.identity(space.dofs, format="csr")[space.periodic_masters]
-        self.spread = self.ties[:, self.free]
+        self.spread = space.spread(self.free)
         judged = [group for group in space.groups if problem.unknowns[group[0]] not in problem.multipliers]
         self.judged = [np.r_[tuple(space.blocks[k] for k in group)] for group in judged]
 
@@ -149,7 +149,7 @@ class _Stepper:
         residual = self.ties.T @ residual
         # As in the steady solver, what interpolated boundary values leak is shared among a constraint's equations.
         for block in self.floating:
-            residual[block] -= np.outer(self.dynamics.space.vertex_shares, residual[block].sum(axis=0))
+            residual[block] -= np.outer(self.dynamics.space.nodes(1).shares, residual[block].sum(axis=0))
         real, pair = TO_MODES @ -residual[self.free].T
         modes = np.stack([self.factors[key][0](real.real), self.factors[key][1](pair)])
         return np.asarray(self.spread @ (FROM_MODES @ modes).real.T)

@@ -51,7 +51,7 @@ def test_shorter_rules_and_sorted_cells_assemble_the_same_system(problems, monke
     monkeypatch.setattr(assembly, "SCATTERED", 0)
     residual, tangent = assembly.WeakForm(space).linearised(vector)
     monkeypatch.undo()
-    monkeypatch.setattr(assembly, "_exact_degree", lambda *_: assembly.QUADRATURE_DEGREE)
+    monkeypatch.setattr(assembly, "_exact_degree", lambda *_: 4)
     expected = assembly.WeakForm(space).linearised(vector)
     np.testing.assert_allclose(residual, expected[0], atol=1e-12)
     np.testing.assert_allclose(tangent.toarray(), expected[1].toarray(), atol=1e-12)

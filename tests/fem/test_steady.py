@@ -20,8 +20,8 @@ from femsets.physics import Condition, Equation, gradient, symbol
 x, y, z, u, v, p = map(symbol, "xyzuvp")
 
 
-def solve(problem):
-    space = Space(problem)
+def solve(problem, degree=2):
+    space = Space(problem, degree)
     return FemField(problem.mesh, 0, space.cell_nodes, space.nodal(solve_steady(space)))
 
 
@@ -44,19 +44,28 @@ def test_scikit_fem_orders_its_nodes_as_the_mesh_does(dim):
 
 def test_stiffness_equals_that_of_scikit_fems_own_curved_mesh(problems):
     space = Space(problems.laplace(problems.cube(2, 3, curved=True), x))
-    theirs = skfem.MeshTri2(space.node_points.T, space.cell_nodes.T)
+    theirs = skfem.MeshTri2(space.stored.sites.points.T, space.cell_nodes.T)
     expected = laplace.assemble(skfem.Basis(theirs, skfem.ElementTriP2(), intorder=8)).toarray()
     actual = WeakForm(space).linearised(np.zeros(space.dofs))[1].toarray()
     np.testing.assert_allclose(np.linalg.eigvalsh(actual), np.linalg.eigvalsh(expected), atol=1e-4)
 
 
+@pytest.mark.parametrize("degree", [2, 3])
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize(("dim", "cells"), [(1, 8), (2, 6), (3, 3)])
-def test_converges_at_third_order(problems, dim, cells, curved):
+def test_converges_at_an_order_above_its_degree(problems, dim, cells, curved, degree):
     exact = sin(2 * x + (y if dim > 1 else 0)) * exp(z if dim > 2 else 0)
     pair = [problems.laplace(problems.cube(dim, n, curved), exact) for n in (cells, 2 * cells)]
-    coarse, fine = (problems.errors(problem, solve(problem), [exact])[0] for problem in pair)
-    assert np.log2(coarse / fine) == pytest.approx(3, abs=0.2)
+    coarse, fine = (problems.errors(problem, solve(problem, degree), [exact])[0] for problem in pair)
+    assert np.log2(coarse / fine) == pytest.approx(degree + 1, abs=0.25)
+
+
+def test_cubic_stiffness_equals_that_of_scikit_fem(problems):
+    mesh = problems.cube(2, 3)
+    space = Space(problems.laplace(mesh, x), 3)
+    expected = laplace.assemble(skfem.Basis(skfem.MeshTri(mesh.points.T, mesh.cells.T), skfem.ElementTriP3())).toarray()
+    actual = WeakForm(space).linearised(np.zeros(space.dofs))[1].toarray()
+    np.testing.assert_allclose(np.linalg.eigvalsh(actual), np.linalg.eigvalsh(expected), atol=1e-10)
 
 
 @pytest.mark.parametrize("units", [1, 1e-9, 1e9])
@@ -133,7 +142,7 @@ def test_enclosed_flow_converges_with_a_pressure_of_zero_mean(problems):
 @pytest.mark.parametrize("viscosity", [1e-9, 1, 1e9])
 def test_channel_flow_is_exact_at_any_viscosity(problems, viscosity):
     problem = flow(problems, 4, [y * (1 - y), S(0), 2 * viscosity * (1 - x)], viscosity, viscosity, ["xmax"])
-    along, across = Space(problem).node_points.T
+    along, across = Space(problem).stored.sites.points.T
     expected = np.column_stack([across * (1 - across), 0 * along, 2 * (1 - along)])
     np.testing.assert_allclose(solve(problem).values / [1, 1, viscosity], expected, atol=1e-9)
 
@@ -143,19 +152,21 @@ def test_newton_stops_although_the_pressure_is_only_rounding(problems):
 
 
 @pytest.mark.parametrize("kind", ["diffusion", "elasticity", "convection"])
-def test_multigrid_equals_direct(problems, monkeypatch, kind):
-    mesh = problems.cube(3, 4, curved=True)
+@pytest.mark.parametrize("degree", [2, 3])
+def test_multigrid_equals_direct(problems, monkeypatch, kind, degree):
+    mesh = problems.cube(3, 6 - degree, curved=True)
     if kind == "elasticity":
         problem = problems.elastic(mesh, [x * y * z, sin(x), x * y])
     else:
         source = -5 * symbol("u_x") if kind == "convection" else 0
         problem = problems.manufactured(mesh, {"u": (gradient("u", 3), source)}, {"u": sin(x + y) * z})
-    direct = solve(problem).values
+    direct = solve(problem, degree).values
     monkeypatch.setattr(linear, "DIRECT_FASTER", {3: 0})
+    monkeypatch.setattr(linear, "COUPLED_FASTER", {3: 0})
     monkeypatch.setattr(linear, "DIRECT_FITS", {3: 0})
     monkeypatch.setattr(linear, "COARSEST", 30)
     monkeypatch.setattr(linear, "ITERATIONS", 80)
-    np.testing.assert_allclose(solve(problem).values, direct, atol=1e-8)
+    np.testing.assert_allclose(solve(problem, degree).values, direct, atol=1e-8)
 
 
 def test_unconverged_multigrid_gives_way_to_factors_or_raises(problems, monkeypatch):

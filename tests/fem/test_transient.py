@@ -51,7 +51,7 @@ def test_the_steps_converge_at_third_order_or_better(equation, initial):
     dynamics, errors = Dynamics(Space(case.problem)), []
     for steps in (8, 16):
         solution = march(dynamics, np.linspace(0, 1, steps + 1))
-        expected = np.outer(np.cos(3 * instants(solution.knots)), 1 + dynamics.space.node_points**2)
+        expected = np.outer(np.cos(3 * instants(solution.knots)), 1 + dynamics.space.stored.sites.points**2)
         errors.append(np.abs(solution.values[..., 0] - expected).max())
     assert np.log2(errors[0] / errors[1]) > 2.9
     assert errors[1] < 1e-4

@@ -105,7 +105,7 @@ def test_a_rigid_rotation_feels_no_jump_in_viscosity(stated, solved):
 def test_continuation_reaches_a_fast_cavity_flow(stated, monkeypatch):
     monkeypatch.setattr(steady, "ITERATIONS", 3)
     space = Space(stated(CAVITY.format(0.001), cells=16).problem)
-    centreline = space.nodal(steady.solve_steady(space))[space.node_points[:, 0] == 0.5, 0]
+    centreline = space.nodal(steady.solve_steady(space))[space.stored.sites.points[:, 0] == 0.5, 0]
     assert centreline.min() == pytest.approx(-0.383, rel=0.2)  # Ghia, Ghia and Shin, on a far finer grid
 
 
