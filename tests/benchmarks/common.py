@@ -47,6 +47,11 @@ def timed(work, *arguments):
     return perf_counter() - began, result
 
 
+def shared_alone(case):
+    """The case's network settings, without local probes."""
+    return case.network.model_copy(update={"local": False})
+
+
 def table(heading, rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in [heading, ["---"] * len(heading), *rows])
 

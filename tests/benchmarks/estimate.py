@@ -9,7 +9,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 import numpy as np
-from common import FIGURES, load, number, provenance, save, table, timed
+from common import FIGURES, load, number, provenance, save, shared_alone, table, timed
 from scipy.stats import spearmanr
 from solutions import fem_at
 
@@ -53,7 +53,7 @@ def main(argv=None):
 def trained(case, steps, seconds):
     """The case at the values that its network inferred, that network, and the steps that it took."""
     settings = case.training.model_copy(update={"steps": steps, "seconds": seconds})
-    done = train(case.problem, case.network, settings, progress=False)
+    done = train(case.problem, shared_alone(case), settings, progress=False)
     return case.at(done.field.problem.parameters), done.field, done.steps
 
 

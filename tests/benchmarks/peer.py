@@ -14,7 +14,7 @@ from time import perf_counter
 from unittest.mock import patch
 
 import numpy as np
-from common import FIGURES, ROOT, load, number, provenance, save, table, timed
+from common import FIGURES, ROOT, load, number, provenance, save, shared_alone, table, timed
 from matplotlib.figure import Figure
 from solutions import Score, fem_at, resolutions
 
@@ -122,7 +122,7 @@ def run_femsets(name, seconds, seed, score):
 
     with patch.object(Checker, "__call__", recording):
         began = perf_counter()
-        trained = train(case.problem, case.network, case.training, progress=False)
+        trained = train(case.problem, shared_alone(case), case.training, progress=False)
         last = [perf_counter() - began, score.field(trained.field)]
     curve = []
     for moment, _, weights in kept:

@@ -16,7 +16,7 @@ from time import process_time
 
 import numpy as np
 import torch
-from common import FIGURES, ROOT, load, number, provenance, save, table, timed
+from common import FIGURES, ROOT, load, number, provenance, save, shared_alone, table, timed
 from threadpoolctl import threadpool_limits
 
 import femsets
@@ -93,7 +93,7 @@ def on_one_thread(work, *arguments):
 
 def trained(case, count, seed=0):
     settings = case.training.model_copy(update={"steps": count, "seconds": 1e6, "seed": seed})
-    return train(case.problem, case.network, settings, progress=False)
+    return train(case.problem, shared_alone(case), settings, progress=False)
 
 
 def steps(folder, arguments):
