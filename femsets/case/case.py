@@ -54,6 +54,7 @@ class Case:
     network: NetworkSettings
     training: TrainingSettings
     tolerance: float
+    derived_tolerance: float
     document: dict[str, Any]
     truth: Measurements | None
     files: Mapping[str, Table]

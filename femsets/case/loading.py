@@ -78,6 +78,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
         network=tables.network,
         training=tables.training,
         tolerance=tables.validation.tolerance,
+        derived_tolerance=tables.validation.derived_tolerance,
         document=dict(document),
         truth=values.get(EXACT),
         files=files,

@@ -5,7 +5,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
-from femsets.case.settings import DEFAULT_TOLERANCE, NetworkSettings, StrictTable, TrainingSettings
+from femsets.case.settings import (
+    DEFAULT_DERIVED_TOLERANCE,
+    DEFAULT_TOLERANCE,
+    NetworkSettings,
+    StrictTable,
+    TrainingSettings,
+)
 from femsets.errors import InputError, suggest
 from femsets.physics import respelt, spelt
 
@@ -54,6 +60,7 @@ class TimeTable(StrictTable):
 
 class ValidationTable(StrictTable):
     tolerance: PositiveFloat = DEFAULT_TOLERANCE
+    derived_tolerance: PositiveFloat = DEFAULT_DERIVED_TOLERANCE
 
 
 class CaseFile(StrictTable):

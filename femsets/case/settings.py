@@ -8,6 +8,7 @@ from pydantic_core import PydanticCustomError
 from femsets.case.models import MODELS, ModelName, ModelTraits
 
 DEFAULT_TOLERANCE = 0.01
+DEFAULT_DERIVED_TOLERANCE = 0.05
 
 
 class StrictTable(BaseModel):

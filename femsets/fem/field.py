@@ -9,8 +9,8 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.fem.elements import degree_of, shape_functions
 from femsets.fem.history import Motion
-from femsets.mesh import CHILDREN, Mesh, Sites
-from femsets.mesh.simplex import reference_nodes, to_barycentric
+from femsets.mesh import CHILDREN, Mesh, Sites, Subdivision
+from femsets.mesh.simplex import to_barycentric
 from femsets.physics import Problem
 
 CHUNK = 20_000
@@ -31,13 +31,17 @@ def descend(cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.nd
 
 @dataclass(frozen=True, eq=False)
 class FemField:
-    """P2 functions on `mesh` after `levels` uniform refinements, as a Field over `mesh` itself."""
+    """Functions on `mesh` after its `subdivision` and then `levels` uniform refinements, as a Field over `mesh` itself.
+
+    Their degree, 2 or 3, follows from the number of nodes in a cell.
+    """
 
     mesh: Mesh
     levels: int
     cell_nodes: np.ndarray  # (finest cells, nodes per cell)
     values: np.ndarray  # (nodes, U); the mean over time if there is a motion
     motion: Motion | None = None
+    subdivision: Subdivision | None = None
 
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values (n, U) and gradients (n, U, d), NaN at sites outside the mesh. With no time, those at the end."""
@@ -51,8 +55,11 @@ class FemField:
         return values, gradients
 
     def _evaluate(self, sites: Sites, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mesh = self.mesh
+        if self.subdivision:
+            mesh, sites = self.subdivision.mesh, self.subdivision.descend(sites)
         cells, reference = sites.cells, sites.reference
-        chain = self.mesh.inverse_jacobians(sites).transpose(2, 0, 1)
+        chain = mesh.inverse_jacobians(sites).transpose(2, 0, 1)
         for _ in range(self.levels):
             cells, reference, derivative = descend(cells, reference)
             chain = derivative @ chain
@@ -65,7 +72,8 @@ class FemField:
     def arrays(self) -> dict[str, np.ndarray]:
         """Plain arrays that, with the problem's mesh, restore this field without refining again."""
         motion = {name: np.ascontiguousarray(getattr(self.motion, name)) for name in _MOTION if self.motion}
-        return {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values} | motion
+        found = {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values} | motion
+        return found | (self.subdivision.arrays() if self.subdivision else {})
 
     @classmethod
     def from_arrays(cls, problem: Problem, arrays: Mapping[str, np.ndarray]) -> Self:
@@ -73,14 +81,19 @@ class FemField:
         mesh, advice = problem.mesh, "Solve the case again."
         try:
             motion = Motion(*(arrays[name] for name in _MOTION)) if problem.transient else None
-            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion)
+            pieces = Subdivision.from_arrays(mesh, arrays) if "links" in arrays else None
+            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion, pieces)
         except KeyError as error:
             raise InputError(f"The saved finite-element solution is incomplete ({error}). {advice}") from error
-        shape = (len(mesh.cells) * 2 ** (mesh.dim * field.levels), len(reference_nodes(mesh.dim)))
+        cells, nodes = field.cell_nodes.shape
         fits = field.values.shape == (field.cell_nodes.max() + 1, len(problem.unknowns))
+        fits &= cells == len((pieces or mesh).cells) * 2 ** (mesh.dim * field.levels)
+        fits &= degree_of(mesh.dim, nodes) in (2, 3)
+        if pieces:  # Every cut adds two nodes to the trees, and one piece.
+            fits &= 2 * len(pieces.cells) - len(pieces.edges) == len(mesh.cells)
         if motion:
             fits &= motion.amplitudes.shape == (3 * motion.knots.size - 2, len(motion.modes))
             fits &= motion.modes.shape[1:] == field.values.shape and problem.end in motion.knots[-1:]
-        if field.cell_nodes.shape != shape or not fits:
+        if not fits:
             raise InputError(f"The saved finite-element solution belongs to another mesh or case. {advice}")
         return field

@@ -69,6 +69,10 @@ class FemFacts(TypedDict):
     """FEM's own error over the spread, in the worst group of unknowns. None if it is unknown."""
     time_error: NotRequired[float | None]
     """In a transient, the part of `estimated_error` that comes from the time steps."""
+    estimated_errors: NotRequired[dict[str, float | None]]
+    """FEM's own error over the spread by group of fields, derived ones too."""
+    probe_errors: NotRequired[dict[str, float]]
+    """FEM's own error in each probe and integral, in its units, where a refinement shows it."""
 
 
 class Probe(TypedDict):
