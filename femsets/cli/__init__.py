@@ -16,6 +16,7 @@ from femsets import __version__
 from femsets.cli import activity, check, compare, example, init, mesh, predict, solve, study, view
 from femsets.cli._options import torchrun_rank
 from femsets.errors import FemsetsWarning, InputError, SolverError
+from femsets.progress import say
 
 _VERBS = {
     "solve": solve,
@@ -33,11 +34,15 @@ _VERBS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A character that the stream's encoding lacks is written as its escape, such as \u0394.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = _parse(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", FemsetsWarning)
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             status: int = _VERBS[arguments.verb].run(arguments)
         sys.stdout.flush()
         return status

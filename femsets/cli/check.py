@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from femsets.cli._options import add_case
+from femsets.progress import reporting, stage
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -10,8 +11,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from femsets.case import load_case
-    from femsets.report import describe_case
+    with reporting(), stage("Reading the case and its mesh"):
+        from femsets.case import load_case
+        from femsets.report import describe_case
 
-    print(describe_case(load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)))
+        text = describe_case(load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo))
+    print(text)
     return 0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from femsets.cli._options import add_mesh
 from femsets.errors import InputError
+from femsets.progress import reporting, stage
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,13 +24,16 @@ def run(arguments: Namespace) -> int:
     file, out = arguments.file, arguments.out
     if out is not None and out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out {out} would overwrite the file that is being read. Name another file.")
-    mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
-    if out is not None:
-        write_mesh(mesh, out)
-    if arguments.plot is not None:
-        from femsets.report.groups import draw_groups  # Loads Matplotlib.
+    with reporting(), stage("Reading the mesh"):
+        mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
+        if out is not None:
+            with stage("Writing the mesh"):
+                write_mesh(mesh, out)
+        if arguments.plot is not None:
+            with stage("Drawing the groups"):
+                from femsets.report.groups import draw_groups  # Loads Matplotlib.
 
-        draw_groups(mesh, file.name, arguments.plot)
+                draw_groups(mesh, file.name, arguments.plot)
     if arguments.json and mesh.notes:
         print(describe_notes(mesh), file=sys.stderr)
     print(json.dumps(mesh.describe(), indent=2) if arguments.json else describe_mesh(mesh))

@@ -1,5 +1,6 @@
 """Print a run's solution at the points of a CSV file."""
 
+import io
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -29,7 +30,10 @@ def run(arguments: Namespace) -> int:
     result = load_result(arguments.folder)
     points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.transient)
     solution = result.network if arguments.solver == "network" else result.fem
-    write_columns(sys.stdout, columns | solution(points, values))
+    columns |= solution(points, values)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A CSV file is data: an escape in place of a name would change it.
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_columns(sys.stdout, columns)
     return 0
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from femsets.cli._options import add_case, torchrun_rank
 from femsets.errors import InputError, SolverError
+from femsets.progress import reporting, stage
 from femsets.signals import handling
 
 if TYPE_CHECKING:
@@ -30,7 +31,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from femsets.run import checkpoint_beside, solve
+    with reporting(not torchrun_rank()):
+        return _solve(arguments)
+
+
+def _solve(arguments: Namespace) -> int:
+    with stage("Starting"):
+        from femsets.run import checkpoint_beside, solve
 
     folder = arguments.out or Path("runs", arguments.case.stem)
     checkpoint = None if arguments.only == "fem" else checkpoint_beside(folder)
@@ -47,7 +54,9 @@ def run(arguments: Namespace) -> int:
 def _solve_together(arguments: Namespace, folder: Path, checkpoint: Path) -> "Result | None":
     """The result in the first process. The others only help to train, and leave all the talking to it."""
     from femsets.run import open_session, run_network, solve_in
-    from femsets.training import torchrun_group
+
+    with stage("Loading PyTorch"):
+        from femsets.training import torchrun_group
 
     with torchrun_group(gpus=arguments.device != "cpu") as processes:
         if processes.rank:
@@ -69,8 +78,9 @@ def _case(arguments: Namespace) -> "Case":
     from femsets.case import load_case
     from femsets.run import overridden
 
-    case = load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)
-    return overridden(case, arguments.seconds, arguments.seed, arguments.model)
+    with stage("Reading the case and its mesh"):
+        case = load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)
+        return overridden(case, arguments.seconds, arguments.seed, arguments.model)
 
 
 def _check_place(folder: Path, checkpoint: Path | None, resume: bool) -> None:

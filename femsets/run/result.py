@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femsets import __version__
+from femsets import __version__, progress
 from femsets.case import Case, span_of
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
@@ -115,7 +115,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a run's folder. An earlier run there is replaced, and other files beside it are kept."""
-        with run_folder.staged(Path(folder), self.summary) as stage:
+        with progress.stage("Saving"), run_folder.staged(Path(folder), self.summary) as stage:
             save_case(self.case, stage)
             save_arrays(stage / run_folder.CELL_ERRORS, self.cell_errors)
             if self.estimated_cell_errors:
@@ -125,15 +125,19 @@ class Result:
             if self._network is not None:
                 save_network(self._network, stage / run_folder.WEIGHTS, stage / run_folder.LOCAL_PROBES)
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
+            progress.note(run_folder.SOLUTION)
             self._write_vtu(stage / run_folder.SOLUTION)
             if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
                 errors = self.original_cell_errors, self.original_estimated_cell_errors
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
+            progress.note(run_folder.REPORT)
             findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history, self._patches
             write_page(stage / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
+            progress.note(f"drawing {run_folder.PICTURE}")
             drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
             if problem.transient:
+                progress.note("the time series")
                 write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
                 if problem.mesh.dim == 1:
                     draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)

@@ -1,13 +1,13 @@
 """The main job: solve one case twice, and compare the answers."""
 
 import os
-import sys
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
+from femsets.progress import reporting, say, stage
 from femsets.report import describe_notes
 from femsets.report.summary import InferredValue, RoundFacts, TrainingFacts
 from femsets.run.reference import fem_if_it_fits, follows_network, run_fem, try_fem
@@ -41,10 +41,13 @@ def solve(
     """
     if only is not None and only not in _SOLVERS:
         raise InputError(f"only = {only!r} is not a solver. {suggest(str(only), _SOLVERS)}")
-    case = overridden(case if isinstance(case, Case) else load_case(case), seconds, seed, model)
-    path = None if checkpoint is None or only == "fem" else Path(checkpoint)
-    session = None if only == "fem" and device == "cpu" else open_session(case, device, path)
-    return solve_in(session, case, only, progress)
+    with reporting(progress):
+        with stage("Reading the case and its mesh"):
+            case = overridden(case if isinstance(case, Case) else load_case(case), seconds, seed, model)
+        path = None if checkpoint is None or only == "fem" else Path(checkpoint)
+        with stage("Loading PyTorch"):
+            session = None if only == "fem" and device == "cpu" else open_session(case, device, path)
+        return solve_in(session, case, only, progress)
 
 
 def solve_in(session: "Session | None", case: Case, only: str | None, progress: bool) -> Result:
@@ -57,22 +60,19 @@ def solve_in(session: "Session | None", case: Case, only: str | None, progress: 
     fem = fem_facts = network = network_facts = None
     history: list[dict[str, float]] = []
     if progress and case.mesh.notes:
-        print(describe_notes(case.mesh), file=sys.stderr)
-
-    def announce() -> None:
-        if progress:
-            print(f"Solving by finite elements on {len(case.mesh.cells):,} cells", file=sys.stderr)
+        say(describe_notes(case.mesh))
+    solving = f"Solving by finite elements on {len(case.mesh.cells):,} cells"
 
     # FEM goes first if it can: it finds an unsolvable problem in seconds, before any training is spent on it.
     follows = only is None and follows_network(case.problem)
     if only != "network" and not follows:
-        announce()
-        fem, fem_facts = run_fem(case) if only == "fem" else fem_if_it_fits(case)
+        with stage(solving, announce=progress):
+            fem, fem_facts = run_fem(case) if only == "fem" else fem_if_it_fits(case)
     if only != "fem":
         network, network_facts, history = run_network(case, progress, session)
         if follows:
-            announce()
-            fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
+            with stage(solving, announce=progress):
+                fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
     return scored(case, network, network_facts, history, fem, fem_facts, progress)
 
 

@@ -1,21 +1,37 @@
-"""The progress bar of training."""
+"""The progress bar of training, which is shown as the detail of its stage."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import StringIO
 
 from tqdm import tqdm
 
-_TERMINAL_INTERVAL, _LOG_INTERVAL = 0.5, 20
-"""Seconds between updates of the progress bar. A log file keeps every update, so it gets few."""
-_LONGEST_INTERVAL = 60
-"""tqdm's `maxinterval`, in seconds. It is longer than either interval above."""
+from femsets.progress import note, reporting, say, stage
 
 
-def training_bar(shown: bool) -> tqdm:
-    layout = "Training {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
-    interval = _TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL
-    return tqdm(
-        total=1.0, bar_format=layout, disable=not shown, mininterval=interval, maxinterval=_LONGEST_INTERVAL, miniters=0
-    )
+class _Detail(StringIO):
+    """Takes the place of the bar's stream."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            note(text.strip())
+        return len(text)
+
+
+@contextmanager
+def training_bar(shown: bool) -> Iterator[tqdm]:
+    layout = "{percentage:.0f}% |{bar:16}|{postfix}"
+    plain = "utf" not in (getattr(sys.stderr, "encoding", None) or "").lower()
+    with (
+        reporting(shown),
+        stage("Training"),
+        tqdm(total=1.0, bar_format=layout, disable=not shown, file=_Detail(), ascii=plain, miniters=0) as bar,
+    ):
+        note("setting up")
+        yield bar
+        if shown:
+            say(f"Training: {bar}")
 
 
 def show(bar: tqdm, fraction: float, text: str) -> None:
