@@ -90,6 +90,8 @@ def direct_solver(matrix: sparse.sparray, *, lower: bool = False, most_bytes: fl
         superlu()
 
     def solve(load: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(load) and not np.iscomplexobj(scaled):
+            return solve(load.real) + 1j * solve(load.imag)
         if preferred:
             with suppress(SolverError):
                 return np.asarray(columns * preferred(rows * load))
@@ -110,7 +112,7 @@ def _rslab(matrix: sparse.csc_array, symmetric: bool, most_bytes: float) -> Solv
         return None
     if factors is None:
         raise TooLarge(f"Factorising {matrix.shape[0]:,} equations would take {needed / 1e9:.1f} GB.")
-    return factors.solve
+    return lambda load: factors.solve(load.astype(matrix.dtype, copy=False))
 
 
 def _superlu(matrix: sparse.sparray) -> Solver:
