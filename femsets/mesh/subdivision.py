@@ -13,6 +13,10 @@ from femsets.mesh.sites import Sites
 
 _SHIFT = 32
 """An edge's key holds its lower vertex in the bits above this one, and its higher vertex below."""
+_PERIOD_STEPS = 7.31
+"""Shifts between copies are rounded to the shortest over this, which no simple ratio puts between two steps."""
+_SCRAMBLE = np.array([0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x14057B7EF767814F])
+"""Odd multipliers that spread a shift's steps along each axis over all the bits of a key."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Subdivision:
 
     @classmethod
     def whole(cls, mesh: Mesh, masters: np.ndarray | None = None) -> Self:
-        """Every cell in one piece. Edges between vertices with the same `masters` will be cut alike."""
+        """Every cell in one piece. Edges that `masters` shows to be copies of each other will be cut alike."""
         count = len(mesh.cells)
         masters = np.arange(len(mesh.points)) if masters is None else masters
         return cls(mesh, np.full(count, -1, dtype=np.int8), np.arange(count), mesh.cells.astype(np.int64), masters)
@@ -168,15 +172,17 @@ class _Cutter:
         self.halved = self.middles = np.empty(0, dtype=np.int64)
         """The keys of the edges that have a vertex in their middle, and those vertices."""
         self.doomed = np.empty(0, dtype=np.int64)
-        """Their keys in terms of the masters, so that the copies of a cut edge are cut too."""
+        """Their keys by `_shared_keys`, so that the copies of a cut edge are cut too."""
+        self.touched = np.zeros(len(self.points), dtype=bool)
+        """Marks the masters of their ends."""
+        shifts = np.linalg.norm(self.points - self.points[self.masters], axis=1)
+        self.step = shifts[shifts > 0].min(initial=np.inf) / _PERIOD_STEPS
 
     def cut(self) -> bool:
         """Cut one generation. False once the mesh is conforming and no piece is owed a cut."""
-        touched = np.zeros(len(self.points), dtype=bool)
-        touched[self.doomed >> _SHIFT] = touched[self.doomed & (1 << _SHIFT) - 1] = True
-        near = np.flatnonzero((self.owed > 0) | (touched[self.masters[self.cells]].sum(axis=1) > 1))
+        near = np.flatnonzero((self.owed > 0) | (self.touched[self.masters[self.cells]].sum(axis=1) > 1))
         ends = self.cells[near][:, self.ends]
-        shared = _keys(self.masters[ends])
+        shared = self._shared_keys(ends)
         due = (self.owed[near] > 0) | np.isin(shared, self.doomed).any(axis=1)
         if not due.any():
             return False
@@ -196,15 +202,31 @@ class _Cutter:
         self.owed[rows] -= 1
         return True
 
+    def _shared_keys(self, ends: np.ndarray) -> np.ndarray:
+        """Keys of edges (..., 2) that are equal for translated copies, and for no others.
+
+        The masters alone do not tell: where a period is one or two cells long, edges between the same masters differ
+        in how they wind around it.
+        """
+        masters = self.masters[ends]
+        if self.step == np.inf:
+            return _keys(masters)
+        shifts = self.points[ends] - self.points[masters]
+        steps = np.rint((shifts[..., 1, :] - shifts[..., 0, :]) / self.step).astype(np.int64)
+        winding, direction = steps @ _SCRAMBLE[: steps.shape[-1]], np.sign(masters[..., 1] - masters[..., 0])
+        return np.asarray(_keys(masters) ^ np.where(direction, direction * winding, np.abs(winding)))
+
     def _middles(self, ends: np.ndarray) -> np.ndarray:
         """The vertex in the middle of each edge (n, 2), which is added if it is new."""
         keys, first = np.unique(_keys(ends), return_index=True)
         new = ~np.isin(keys, self.halved)
         added = ends[first[new]]
         self.middles = np.r_[self.middles, len(self.points) + np.arange(len(added))]
-        self.halved, self.doomed = np.r_[self.halved, keys[new]], np.r_[self.doomed, _keys(self.masters[added])]
+        self.halved, self.doomed = np.r_[self.halved, keys[new]], np.r_[self.doomed, self._shared_keys(added)]
         _, earliest, copies = np.unique(self.doomed, return_index=True, return_inverse=True)
         self.masters = np.r_[self.masters, self.middles[earliest[copies[len(copies) - len(added) :]]]]
         self.points = np.vstack([self.points, self.points[added].mean(axis=1)])
+        self.touched = np.r_[self.touched, np.zeros(len(added), dtype=bool)]
+        self.touched[self.masters[added]] = True
         order = np.argsort(self.halved)
         return np.asarray(self.middles[order[np.searchsorted(self.halved, _keys(ends), sorter=order)]])
