@@ -12,7 +12,7 @@ import pytest
 import femsets
 import femsets.training
 from femsets.cli import _parser
-from femsets.fem.reference import BUDGET
+from femsets.fem.adaptive import BUDGET, COUPLED_BUDGET
 from femsets.physics import KINDS
 
 ROOT = Path(__file__).parents[1]
@@ -59,8 +59,9 @@ def brief(monkeypatch, no_picture):
         return train(problem, network, training.model_copy(update={"steps": 2, "seconds": None}), **options)
 
     monkeypatch.setattr(femsets.training, "train", two_steps)
-    monkeypatch.setitem(BUDGET, 2, 12_000)
-    monkeypatch.setitem(BUDGET, 3, 40_000)
+    for budget in BUDGET, COUPLED_BUDGET:
+        monkeypatch.setitem(budget, 2, 12_000)
+        monkeypatch.setitem(budget, 3, 40_000)
 
 
 def test_the_tutorial_runs_as_written(command, brief, capsys):

@@ -2,7 +2,8 @@
 
 from femsets.fem.correction import corrected
 from femsets.fem.field import FemField
-from femsets.fem.reference import Reference, solve_fem
+from femsets.fem.outcome import Reference
+from femsets.fem.reference import solve_fem
 from femsets.linalg import TooLarge
 
 __all__ = ["FemField", "Reference", "TooLarge", "corrected", "solve_fem"]

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from femsets.errors import InputError
 from femsets.fem.elements import degree_of, shape_functions
 from femsets.fem.history import Motion
+from femsets.fem.mixed import Mixed
 from femsets.mesh import CHILDREN, Mesh, Sites, Subdivision
 from femsets.mesh.simplex import to_barycentric
 from femsets.physics import Problem
@@ -42,6 +42,8 @@ class FemField:
     values: np.ndarray  # (nodes, U); the mean over time if there is a motion
     motion: Motion | None = None
     subdivision: Subdivision | None = None
+    mixed: Mixed | None = None
+    """If the `values` have a column for each mean stress of this mixed form too."""
 
     def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values (n, U) and gradients (n, U, d), NaN at sites outside the mesh. With no time, those at the end."""
@@ -52,7 +54,7 @@ class FemField:
         for first in range(0, len(inside), CHUNK):
             rows = inside[first : first + CHUNK]
             values[rows], gradients[rows] = self._evaluate(sites[rows], times[rows])
-        return values, gradients
+        return self.mixed.unmixed(sites, values, gradients, times) if self.mixed else (values, gradients)
 
     def _evaluate(self, sites: Sites, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mesh = self.mesh
@@ -73,20 +75,28 @@ class FemField:
         """Plain arrays that, with the problem's mesh, restore this field without refining again."""
         motion = {name: np.ascontiguousarray(getattr(self.motion, name)) for name in _MOTION if self.motion}
         found = {"levels": np.array([self.levels]), "cell_nodes": self.cell_nodes, "values": self.values} | motion
+        found |= {"mixed": np.array(self.mixed.materials)} if self.mixed else {}
         return found | (self.subdivision.arrays() if self.subdivision else {})
 
-    @classmethod
-    def from_arrays(cls, problem: Problem, arrays: Mapping[str, np.ndarray]) -> Self:
+    @staticmethod
+    def from_arrays(problem: Problem, arrays: Mapping[str, np.ndarray]) -> "FemField":
         """The field that `arrays()` described."""
         mesh, advice = problem.mesh, "Solve the case again."
         try:
             motion = Motion(*(arrays[name] for name in _MOTION)) if problem.transient else None
             pieces = Subdivision.from_arrays(mesh, arrays) if "links" in arrays else None
-            field = cls(mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion, pieces)
+            mixed = Mixed(problem, arrays["mixed"].tolist()) if "mixed" in arrays else None
+            parts = mesh, int(arrays["levels"].item()), arrays["cell_nodes"], arrays["values"], motion, pieces, mixed
+            field = FemField(*parts)
+            if "inflows" in arrays:
+                field = BalancedField(*parts, facets=arrays["facets"], inflows=arrays["inflows"])
         except KeyError as error:
             raise InputError(f"The saved finite-element solution is incomplete ({error}). {advice}") from error
         cells, nodes = field.cell_nodes.shape
-        fits = field.values.shape == (field.cell_nodes.max() + 1, len(problem.unknowns))
+        fits = field.values.shape == (
+            field.cell_nodes.max() + 1,
+            len(problem.unknowns + (mixed.names if mixed else ())),
+        )
         fits &= cells == len((pieces or mesh).cells) * 2 ** (mesh.dim * field.levels)
         fits &= degree_of(mesh.dim, nodes) in (2, 3)
         if pieces:  # Every cut adds two nodes to the trees, and one piece.
@@ -97,3 +107,19 @@ class FemField:
         if not fits:
             raise InputError(f"The saved finite-element solution belongs to another mesh or case. {advice}")
         return field
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BalancedField(FemField):
+    """A steady solution that knows ∫ flux·n (k, U) over the `facets` (k,) of `mesh`. Over the others it is zero."""
+
+    facets: np.ndarray
+    inflows: np.ndarray
+
+    def inflow(self, facets: np.ndarray) -> np.ndarray:
+        """(U,) ∫ flux·n over some facets. Both sides of an interior one count."""
+        count = len(self.mixed.original.unknowns) if self.mixed else None
+        return np.asarray(self.inflows[np.isin(self.facets, facets), :count].sum(axis=0))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return super().arrays() | {"facets": self.facets, "inflows": self.inflows}

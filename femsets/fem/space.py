@@ -167,12 +167,16 @@ class Space:
         fixed, imposed = np.zeros(self.dofs, dtype=bool), []
         for k in self._filled_unknowns:
             fixed[self.blocks[k].start + self.nodes(self.degrees[k]).on(self.problem.open_facets)] = True
+        for k in map(self.problem.unknowns.index, self.problem.penalised):  # It is zero outside its own material.
+            cells = np.concatenate([m.cells for m in self.problem.materials if m.equations[k].source != 0])
+            nodes = self.nodes(self.degrees[k])
+            fixed[self.blocks[k]] = ~np.isin(nodes.masters, nodes.masters[nodes.of_cells[cells]])
         for condition in self.problem.conditions:
             for unknown in condition.values:
                 k = self.problem.unknowns.index(unknown)
-                nodes = self.nodes(self.degrees[k]).on(condition.facets)
-                imposed.append((condition, unknown, nodes))
-                fixed[self.blocks[k].start + nodes] = True
+                held = self.nodes(self.degrees[k]).on(condition.facets)
+                imposed.append((condition, unknown, held))
+                fixed[self.blocks[k].start + held] = True
         # A Dirichlet value on one side of a periodic pair holds on the other too.
         sources = np.full(self.dofs, -1)
         sources[self.periodic_masters[fixed]] = np.flatnonzero(fixed)

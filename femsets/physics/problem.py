@@ -80,6 +80,8 @@ class Problem:
     data: tuple[Measurements, ...] = ()
     inferred: tuple[str, ...] = ()
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    penalised: tuple[str, ...] = ()
+    """Unknowns that count as multipliers although their constraints give way a little."""
 
     def at(self, values: Mapping[str, float]) -> Problem:
         """The same problem with other values for some of its free parameters."""
@@ -173,7 +175,8 @@ class Problem:
         return tuple(
             unknown
             for index, unknown in enumerate(self.unknowns)
-            if all(constrains(unknown, material.equations[index]) for material in self.materials)
+            if unknown in self.penalised
+            or all(constrains(unknown, material.equations[index]) for material in self.materials)
         )
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from sympy import Expr
 
-from femsets.physics.symbols import ZERO
+from femsets.physics.symbols import AXES, ZERO, symbol
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,11 @@ class Equation:
     def loads(self) -> tuple[Expr, ...]:
         """The source and the integrands."""
         return self.source, *(term.integrand for term in self.integrals)
+
+    @property
+    def across(self) -> Expr:
+        """flux·n, in the normal's symbols n_x, ...."""
+        return sum((part * symbol(f"n_{axis}") for part, axis in zip(self.flux, AXES, strict=False)), ZERO)
 
 
 @dataclass(frozen=True, eq=False)

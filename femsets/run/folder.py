@@ -22,7 +22,6 @@ from femsets.errors import InputError
 from femsets.report.summary import Summary
 
 FORMAT = 2
-"""The newest format. A run with none of the files in `_FORMAT_2` is written as format 1, which more releases open."""
 RESULT = "result.json"
 CASE = "case.json"
 CASE_DATA = "case-data.npz"
@@ -45,8 +44,7 @@ ANIMATION = "animation.gif"
 _IN_TIME = (SERIES, *FRAMES, SPACE_TIME, ANIMATION)
 _STATEMENT = (CASE, CASE_DATA, MESH)
 _ERRORS = (CELL_ERRORS, ESTIMATES)
-_FORMAT_2 = (LOCAL_PROBES,)
-_SOLUTIONS = (WEIGHTS, HISTORY, FEM, *_FORMAT_2)
+_SOLUTIONS = (WEIGHTS, HISTORY, FEM, LOCAL_PROBES)
 _CONTENTS = (*_STATEMENT, *_SOLUTIONS, *_ERRORS, SOLUTION, ORIGINAL_CELLS, PICTURE, REPORT, *_IN_TIME)
 
 
@@ -120,8 +118,7 @@ def staged(folder: Path, summary: Summary) -> Iterator[Path]:
         stage.mkdir()
         yield stage
         files = {name: _digest(stage / name) for name in _CONTENTS if (stage / name).exists()}
-        version = FORMAT if files.keys() & _FORMAT_2 else 1
-        write_json(stage / RESULT, {"format": version, **summary, "femsets": __version__, "files": files})
+        write_json(stage / RESULT, {"format": FORMAT, **summary, "femsets": __version__, "files": files})
         if not target.exists():
             stage.rename(target)
             return

@@ -2,13 +2,17 @@
 
 import warnings
 
+import numpy as np
+
 from femsets.case import Case, build_case, format_values
 from femsets.errors import FemsetsWarning, InputError, SolverError
 from femsets.fem import FemField, TooLarge, solve_fem
 from femsets.physics import Field, Problem
 from femsets.report.summary import FemFacts
+from femsets.validation import probe_values
 
-_ACCURACY = 1e-5  # Well under the error of a trained network.
+_ACCURACY = 1e-5  # Well under the error of a trained network. It is sought while that is cheap.
+_MARGIN = 7  # This many times less than the tolerance is sought up to the limits of size.
 _RANGE_MARGIN = 30  # Over ranges FEM is solved many times, each to this many times less than the tolerance.
 
 
@@ -21,15 +25,26 @@ def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, FemFact
     """The reference, and the `fem` table of result.json. `network` fills in what the case leaves unknown."""
     problem = case.problem
     accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
-    reference = solve_fem(problem, accuracy=accuracy, filled_by=network if problem.incomplete else None)
+    derived = [probe.at for probe in case.probes.values() if probe.field not in problem.unknowns]
+    reference = solve_fem(
+        problem,
+        accuracy=accuracy,
+        enough=case.tolerance / _MARGIN,
+        filled_by=network if problem.incomplete else None,
+        places=np.array(derived),
+    )
     facts = FemFacts(
         dofs=reference.dofs,
         degree=reference.degree,
         seconds=reference.seconds,
         estimated_error=reference.estimated_error,
+        estimated_errors={group: reference.estimated_errors.get(group) for group in problem.groups},
     )
     if problem.transient:
         facts["time_error"] = reference.time_error
+    if reference.coarser:
+        pairs = probe_values(case, reference.coarser, reference.field).items()
+        facts["probe_errors"] = {name: abs((each["fem"] or 0.0) - (each["network"] or 0.0)) for name, each in pairs}
     return reference.field, facts
 
 

@@ -111,7 +111,7 @@ def test_integral_terms_count_as_part_of_an_equation():
 
 
 def test_refinement_stops_at_the_dense_budget(monkeypatch):
-    monkeypatch.setattr("femsets.fem.reference.DENSE_BUDGET", 50)
+    monkeypatch.setattr("femsets.fem.adaptive.DENSE_BUDGET", 50)
     assert solve_fem(stated(STEADY["Fredholm"]).problem, accuracy=0).dofs == 41
     monkeypatch.setattr(kernels, "MOST_CELLS", 4)
     with pytest.raises(SolverError, match="at most 4"):

@@ -72,7 +72,7 @@ def test_the_papers_time_dependent_cases_are_within_the_estimate(name):
 
 @pytest.mark.parametrize(("name", "bound"), [("harmonic", 3e-3), ("helmholtz", 6e-2)])
 def test_the_papers_steady_cases(name, bound, monkeypatch):
-    monkeypatch.setattr("femsets.fem.reference.BUDGET", dict.fromkeys((2, 3), 0))
+    monkeypatch.setattr("femsets.fem.adaptive._limit", lambda _: 0)
     assert errors_of(load_case(CASES / "paper" / f"{name}.toml"))[0]["u"] < bound
 
 
