@@ -69,7 +69,7 @@ KEYS = {
     "data": "file noise",
     "probe": "at time field expected",
     "integral": "boundary of time factor expected",
-    "network": "model preset width depth blocks heads set_size",
+    "network": "model preset width depth blocks heads set_size local",
     "training": "seconds steps seed optimizer loss sampler points weights checkpoint_steps",
     "training.weights": "equation boundary initial",
     "validation": "tolerance",

@@ -47,6 +47,10 @@ class Line:
     error: object = lambda **_: 0
     shape = SimpleNamespace(width=14)
 
+    @property
+    def shared(self):
+        return self
+
     def at(self, values):
         return Line(self.problem.at(values), self.error)
 

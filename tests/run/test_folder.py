@@ -45,7 +45,8 @@ def test_result_json_has_the_documented_keys(tmp_path, both_result):
     both_result.save(tmp_path)
     record = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
     assert record["format"] == 1
-    assert record["network"].keys() == {"model", "parameters", "steps", "seconds", "stopped", "estimated_error"}
+    trained = {"model", "parameters", "steps", "seconds", "stopped"}
+    assert record["network"].keys() == {*trained, "patches", "estimated_error"}
     assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error"}
     measured = {"network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact"}
     assert record["errors"]["u"].keys() == {*measured, "estimated"}
@@ -71,7 +72,7 @@ def test_saving_again_drops_the_old_run_and_keeps_the_users_files(tmp_path, both
 
 
 def test_a_failed_save_leaves_the_earlier_run_whole(run, fem_result, monkeypatch):
-    def full_disk(*_):
+    def full_disk(*_, **__):
         raise OSError("No space left on device")
 
     before = contents(run.parent)
@@ -97,7 +98,7 @@ def test_files_that_are_not_a_runs_are_never_replaced(run, fem_result, tmp_path,
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("result.json", '{"format": 2}', "format 2.*Upgrade"),
+        ("result.json", '{"format": 3}', "format 3.*Upgrade"),
         ("result.json", "[]", "not written by femsets"),
         ("result.json", '{"form', "cannot be read"),
         ("fem.npz", "PK", "fem.npz is damaged"),

@@ -1,4 +1,4 @@
-"""Trained networks against closed forms. A seed and a step count fix each run, so the clock plays no part.
+"""Shared networks alone against closed forms. A seed and a step count fix each run, so the clock plays no part.
 
 Each bound is about five times the largest error with seeds 0, 1 and 2, since other processors round differently.
 """
@@ -66,7 +66,7 @@ def errors_of(case_from):
     """Trains on a case, and gives the relative L2 error against its closed form, by field and group."""
 
     def errors(text):
-        case = case_from(text, {"training.seed": 0})
+        case = case_from(text, {"training.seed": 0, "network.local": False})
         trained = train(case.problem, case.network, case.training, progress=False)
         assert trained.stopped == "steps"
         found = compare(case.problem, trained.field, None, case.exact).errors

@@ -20,7 +20,7 @@ mesh = { box = [[0, 0], [0.04, 0.01]], cells = [8, 3] }
 physics = { kind = "heat", conductivity = "20 / metre" }
 boundary.xmin.heat_flux = "1e4 / metre^2"
 boundary.ymax.convection = { coefficient = "300 / metre^2", ambient = "20 + zero" }
-network.width = 6
+network = { width = 6, local = false }
 training.steps = 25
 """
 
@@ -42,7 +42,8 @@ def test_millimetres_and_kelvin_train_like_metres_and_celsius(case_from):
 
 
 def test_a_re_entrant_corner_is_resolved():
-    case = load_case(CASES / "l-shape.toml", {"training.steps": 30, "training.seconds": 1e6, "network.width": 8})
+    settings = {"training.steps": 30, "training.seconds": 1e6, "network.width": 8, "network.local": False}
+    case = load_case(CASES / "l-shape.toml", settings)
     assert error(case, trained(case).field) < 1e-3
 
 
@@ -96,7 +97,7 @@ def test_an_enclosed_flows_pressure_has_zero_mean_at_every_time(case_from):
         physics = {{ kind = "flow", viscosity = 1, body_force = ["t", 0] }}
         time.end = 1
         initial.velocity = [0, 0]
-        network.width = 4
+        network = { width = 4, local = false }
         training.steps = 3
         {walls}
         """)
@@ -125,7 +126,7 @@ def test_a_domain_with_no_boundary_trains(case_from):
         physics = { kind = "poisson", reaction = 10, source = "(10 + 8*pi^2) * sin(2*pi*x) * cos(2*pi*y)" }
         boundary.xmin.periodic = "xmax"
         boundary.ymin.periodic = "ymax"
-        network.width = 4
+        network = { width = 4, local = false }
         training.steps = 20
         """)
     assert error(case, trained(case).field) < 1e-2

@@ -22,7 +22,7 @@ parameters.k = 2
 physics = { kind = "poisson", diffusion = "k", source = "80 * x" }
 boundary.xmin.value = 0
 boundary.xmax.value = 0
-network = { width = 4, depth = 2 }
+network = { width = 4, depth = 2, local = false }
 training = { steps = 13, points = 40, checkpoint_steps = 1 }
 """
 GUESS = {"parameters.k": {"guess": 5}, "data.sensors": {"file": "sensors.csv", "noise": 0.05}}
