@@ -21,6 +21,8 @@ _GAIN = 1e-3
 """A round's steps end once a correction is this share of the first, which is about the last round's error."""
 _COARSEST, _FINEST = 1e-5, 1e-10
 """Bounds on that tolerance, relative to the spread of the solution."""
+_VANISHED = 1e-12
+"""Values under this share of the first guess's are its rounding, so the steps start again from exactly zero."""
 _FAST = 0.1
 """The factors are used again while each correction is under this share of the one before."""
 
@@ -46,7 +48,11 @@ def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) 
         vector = space.projection(guess - state.cells)
         state = state.plus(space.states(vector)[0])
     tolerance, solver = None, None
+    noise = _VANISHED * np.maximum(_largest(state), np.abs(levels))
     for _ in range(_ITERATIONS):
+        if (_largest(state) < noise).all():
+            levels, vector, noise = np.zeros_like(levels), np.zeros_like(vector), np.zeros_like(noise)
+            state = space.uniform(levels)
         form = WeakForm(space, terms, state)
         if fresh := solver is None:
             residual, matrix, symmetric = form.linearised()
@@ -85,6 +91,11 @@ def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) 
         if remaining > _FAST * size:
             solver = None
     raise SolverError("Newton's method did not converge on the patches.")
+
+
+def _largest(state: State) -> np.ndarray:
+    """`(unknowns,)` the largest magnitude of each."""
+    return np.asarray(np.abs(state.cells[..., 0]).max(axis=0))
 
 
 def _spreads(space: Space, state: State) -> np.ndarray:

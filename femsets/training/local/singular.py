@@ -134,8 +134,11 @@ class SingularEdges:
                 axes = self._axes(arc, centres[patch])
                 xi, eta = values(axes, cloud).reshape(2, len(pieces), -1)
                 angles = np.arctan2(eta, xi)
-                if np.abs(angles).max() > _WIDEST_ANGLE or np.ptp(angles, axis=1).max() > 1.3 * np.pi:
+                if np.ptp(angles) > 2 * _WIDEST_ANGLE or np.ptp(angles, axis=1).max() > 1.3 * np.pi:
                     continue
+                if np.abs(angles).max() > _WIDEST_ANGLE:  # As on the face of a crack. The cut is turned away from it.
+                    turned = (axes[0] + 1j * axes[1]) * np.exp(-0.5j * (angles.min() + angles.max()))
+                    axes = np.stack([turned.real, turned.imag])
                 exponent = arc.ridges.exponents.mean()
                 found.exponents[patch, slot] = (
                     np.interp(exponent, *_VECTOR_EXPONENTS) if vector and exponent > 0.5 else exponent
