@@ -221,6 +221,16 @@ def test_two_processes_stop_on_a_signal_to_one_and_one_process_resumes(start, co
     assert_close(weights("run"), unbroken(command, *options))
 
 
+def test_two_processes_end_with_the_local_probes_of_one(start, command, tmp_path):
+    options = ["--set", "network.local=true", "--set", "region.soft.diffusion=1", "--set", "physics.source=1"]
+    first, second = pair(start, "", *SOLVE, "--only", "network", *options)
+    assert ended(second) == (0, "", "")
+    assert ended(first)[0] == 0 and facts(tmp_path)["patches"]
+    assert_close(weights("run"), unbroken(command, *options))
+    together, alone = (femsets.load_result(run).network([[0.7, 0.2], [1.6, 0.9]])["u"] for run in ("run", "unbroken"))
+    assert together == pytest.approx(alone, rel=1e-7)
+
+
 def test_bad_input_in_two_processes_gives_one_message(start):
     first, second = pair(start, "", *SOLVE, "--set", "physics.sorce=1")
     assert ended(second) == (0, "", "")
