@@ -97,7 +97,7 @@ def test_an_enclosed_flows_pressure_has_zero_mean_at_every_time(case_from):
         physics = {{ kind = "flow", viscosity = 1, body_force = ["t", 0] }}
         time.end = 1
         initial.velocity = [0, 0]
-        network = { width = 4, local = false }
+        network.width = 4
         training.steps = 3
         {walls}
         """)
