@@ -72,7 +72,7 @@ KEYS = {
     "network": "model preset width depth blocks heads set_size local",
     "training": "seconds steps seed optimizer loss sampler points weights checkpoint_steps",
     "training.weights": "equation boundary initial",
-    "validation": "tolerance",
+    "validation": "tolerance derived_tolerance",
 }
 PHYSICS_KEYS = {  # In 2D: the coefficients, then the keys of a boundary.
     "poisson": "diffusion reaction source value flux",

@@ -44,7 +44,7 @@ def test_a_moved_run_predicts_the_same_with_its_case_and_mesh_gone(tmp_path, tri
 def test_result_json_has_the_documented_keys(tmp_path, both_result):
     both_result.save(tmp_path)
     record = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
-    assert record["format"] == 1
+    assert record["format"] == 2
     trained = {"model", "parameters", "steps", "seconds", "stopped"}
     assert record["network"].keys() == {*trained, "patches", "estimated_error"}
     assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error"}

@@ -126,9 +126,8 @@ def test_a_run_without_its_probes_is_refused(run):
         femsets.load_result(run)
 
 
-def test_a_run_with_no_probes_replaces_one_with_them_as_format_1(alone, run):
+def test_a_run_with_no_probes_replaces_one_with_them(alone, run):
     alone({"network.local": False}).save(run)
-    assert json.loads((run / "result.json").read_text())["format"] == 1
     assert not (run / "local-probes.npz").exists() and "patch" not in meshio.read(run / "solution.vtu").cell_data
 
 
