@@ -46,7 +46,7 @@ def test_result_json_has_the_documented_keys(tmp_path, both_result):
     record = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
     assert record["format"] == 2
     trained = {"model", "parameters", "steps", "seconds", "stopped"}
-    assert record["network"].keys() == {*trained, "patches", "estimated_error"}
+    assert record["network"].keys() == {*trained, "patches", "shared_error", "estimated_error"}
     assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error"}
     measured = {"network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact"}
     assert record["errors"]["u"].keys() == {*measured, "estimated"}
