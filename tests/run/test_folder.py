@@ -47,7 +47,7 @@ def test_result_json_has_the_documented_keys(tmp_path, both_result):
     assert record["format"] == 2
     trained = {"model", "parameters", "steps", "seconds", "stopped"}
     assert record["network"].keys() == {*trained, "patches", "shared_error", "estimated_error"}
-    assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error"}
+    assert record["fem"].keys() == {"dofs", "degree", "seconds", "estimated_error", "estimated_errors", "probe_errors"}
     measured = {"network_vs_fem", "relative_to_spread", "network_vs_exact", "fem_vs_exact"}
     assert record["errors"]["u"].keys() == {*measured, "estimated"}
     assert record["probes"]["middle"]["fem"] == pytest.approx(1)
