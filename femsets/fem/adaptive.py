@@ -145,8 +145,7 @@ def _refined(
 
 
 def _errors(problem: Problem, fine: _Round, coarse: _Round, bounds: tuple[float, float]) -> dict[str, float]:
-    after, before = (each.indicators.energies.sum(axis=0) for each in (fine, coarse))
-    gains = np.divide(before, after, out=np.full(len(after), GROWTH), where=after > 0)
+    gains = fine.indicators.gains(coarse.indicators)
     moved = changes(problem, fine.field, coarse.field, fine.pieces)
     return remaining(problem, moved, np.clip(gains, *bounds))
 

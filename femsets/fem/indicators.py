@@ -32,6 +32,16 @@ class Indicators:
     def __add__(self, other: "Indicators") -> "Indicators":
         return Indicators(self.energies + other.energies, self.squares + other.squares)
 
+    def gains(self, before: "Indicators") -> np.ndarray:
+        """(groups,) the factor by which the unknowns' error has fallen since `before`. It is 2 where nothing tells.
+
+        What spreads from a singularity falls as the energy does, and what stays in its cell as the squares' root.
+        """
+        parts = (before.energies, self.energies), (before.squares, self.squares)
+        totals = [(old.sum(axis=0), new.sum(axis=0)) for old, new in parts]
+        spreading, local = (np.divide(old, new, out=np.full(len(new), 4.0), where=new > 0) for old, new in totals)
+        return np.asarray(np.minimum(spreading, np.sqrt(local)))
+
     def priorities(self, errors: Sequence[float] | None = None) -> np.ndarray:
         """(nc,) each cell's share of both, summed over the groups in proportion to their `errors`."""
         shares = sum(part / np.maximum(part.sum(axis=0), 1e-300) for part in (self.energies, self.squares))

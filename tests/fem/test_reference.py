@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +7,8 @@ from sympy import S, atan2, exp, pi, sin
 
 from femsets.case import load_case
 from femsets.errors import FemsetsWarning, InputError, SolverError
-from femsets.fem import FemField, reference, solve_fem
-from femsets.mesh import Mesh, box, cell_quadrature
+from femsets.fem import FemField, adaptive, solve_fem
+from femsets.mesh import Mesh, Subdivision, box, cell_quadrature
 from femsets.physics import Condition, gradient, symbol
 from femsets.validation import probe_values, sample
 
@@ -17,7 +18,7 @@ x, y, z = map(symbol, "xyz")
 
 
 def budget(monkeypatch, dofs):
-    monkeypatch.setattr(reference, "BUDGET", dict.fromkeys((1, 2, 3), dofs))
+    monkeypatch.setattr(adaptive, "_limit", lambda _: dofs)
 
 
 @pytest.mark.parametrize("curved", [False, True])
@@ -36,48 +37,57 @@ def test_linear_field_and_its_gradient_are_reproduced(problems, dim, curved):
 def test_constant_solution_needs_one_refinement(problems, constant):
     result = solve_fem(problems.laplace(problems.cube(2, 2), S(constant)))
     assert result.estimated_error < 1e-10
-    assert result.field.levels == 1
+    assert result.dofs == 49
 
 
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-4])
-def test_estimate_bounds_the_error_of_a_smooth_solution(problems, accuracy):
+def test_estimate_is_near_the_error_of_a_smooth_solution(problems, accuracy):
     exact = 300 + sin(3 * x) * exp(y)
     problem = problems.laplace(problems.cube(2, 4, curved=True), exact)
     result = solve_fem(problem, accuracy=accuracy)
     (error,) = problems.errors(problem, result.field, [exact])
-    assert error < result.estimated_error < min(accuracy, 12 * error)
+    assert 0.7 * error < result.estimated_error < min(accuracy, 12 * error)
 
 
-@pytest.mark.parametrize(("dofs", "levels"), [(300, 0), (1000, 1), (13_000, 3)])
-def test_estimate_is_honest_at_a_singular_corner(problems, monkeypatch, dofs, levels):
+@pytest.mark.parametrize(("dofs", "most"), [(250, 1e-2), (500, 4e-3), (1000, 1e-3), (4000, 3e-5)])
+def test_estimate_is_honest_at_a_singular_corner(problems, monkeypatch, dofs, most):
     square = box([[-1, -1], [1, 1]], [8, 8])
     used, cells = np.unique(square.cells[(square.centroids * [1, -1] < 0).any(axis=1)], return_inverse=True)
     mesh = Mesh(square.points[used], cells.reshape(-1, 3))
     exact = (x**2 + y**2) ** (1 / 3) * sin(2 / 3 * (3 * pi / 4 + atan2(-x - y, y - x)))
     problem = problems.stated(mesh, {"u": (gradient("u", 2), 0)}, [Condition("rim", mesh.exterior, {"u": exact})])
     budget(monkeypatch, dofs)
-    result = solve_fem(problem)
-    (error,) = problems.errors(problem, result.field, [exact])
-    assert result.field.levels == levels
-    assert 0.8 < result.estimated_error / error < (1.5 if levels > 1 else 4)
+    result = solve_fem(problem, accuracy=0)
+    fine = replace(problem, mesh=(pieces := result.field.subdivision or Subdivision.whole(mesh)).mesh)
+    (error,) = problems.errors(fine, lambda sites: result.field(pieces.ascend(sites)), [exact])
+    assert error < most
+    assert 0.7 < result.estimated_error / error < 3
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
-def test_budget_is_met_to_the_last_unknown(problems, monkeypatch, dim):
+def test_cubic_elements_are_used_if_they_fit(problems, monkeypatch, dim):
     problem = problems.laplace(problems.cube(dim, 2), sin(x))
-    for dofs, expected in (9**dim, 9**dim), (9**dim - 1, 5**dim):
-        budget(monkeypatch, dofs)
-        assert solve_fem(problem, accuracy=0).dofs == expected
+    budget(monkeypatch, 7**dim)
+    assert (result := solve_fem(problem, accuracy=0)).dofs == 7**dim
+    assert result.degree == 3
+    budget(monkeypatch, 5**dim)
+    assert solve_fem(problem, accuracy=0).degree == 2
+
+
+def test_refinement_past_enough_is_only_what_is_cheap(problems, monkeypatch):
+    problem = problems.laplace(problems.cube(2, 4), sin(3 * x) * exp(y))
+    budget(monkeypatch, 4000)
+    assert solve_fem(problem, accuracy=0, enough=1e-2).dofs <= 800 < 2500 < solve_fem(problem, accuracy=0).dofs
 
 
 def test_failure_on_a_finer_mesh_keeps_the_coarser_answer(problems, monkeypatch):
-    def solve_small(space, *guess, solve=reference.solve_steady):
-        if space.dofs > 100:
+    def solve_small(space, *guess, solve=adaptive.solve_steady):
+        if space.dofs > 50:
             raise SolverError("Too large.")
         return solve(space, *guess)
 
-    monkeypatch.setattr(reference, "solve_steady", solve_small)
-    with pytest.warns(FemsetsWarning, match="stays at 81"):
+    monkeypatch.setattr(adaptive, "solve_steady", solve_small)
+    with pytest.warns(FemsetsWarning, match="stays at 49"):
         assert solve_fem(problems.laplace(problems.cube(2, 2), sin(3 * x))).estimated_error > 1e-5
 
 

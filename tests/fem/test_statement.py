@@ -74,7 +74,7 @@ def test_a_steady_open_boundary_takes_the_fillers_values_and_given_ones_hold():
     problem = opened(problem, np.setdiff1d(SQUARE.exterior, SQUARE.boundaries["xmin"]), problem.conditions)
     wrong_elsewhere = expressions("exp(x) * sin(y) + x * (1 - x) * y * (1 - y) + (x < 1e-9)")
     reference = solve_fem(problem, filled_by=filler(problem, wrong_elsewhere))
-    assert reference.field.levels > 1
+    assert reference.field.subdivision
     assert errors(problem, reference.field, expressions("exp(x) * sin(y)")) < reference.estimated_error < 1e-5
 
     with pytest.raises(InputError, match=r"boundary\.open: is unknown"):
