@@ -20,7 +20,7 @@ from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
 from femsets.mesh import SUFFIXES, Mesh, box, format_point, read_mesh
-from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, spelt, symbol
+from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, require_resolved, spelt, symbol
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
@@ -33,7 +33,9 @@ def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo
     try:
         document = in_schema_case(override({"title": path.stem} | in_schema_case(_document(path)), overrides))
         tables = validate(document)
-        return build_case(document, _mesh(tables.mesh, path.parent, trust_geo), path.parent)
+        case = build_case(document, _mesh(tables.mesh, path.parent, trust_geo), path.parent)
+        require_resolved(case.problem)
+        return case
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

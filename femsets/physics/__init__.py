@@ -15,7 +15,7 @@ from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.poisson import poisson
 from femsets.physics.problem import Adapted, Balanced, Field, Problem
-from femsets.physics.resolving import breakpoints, resolved
+from femsets.physics.resolving import breakpoints, require_resolved, resolved
 from femsets.physics.subdividing import on_subdivision, undivided
 from femsets.physics.symbols import ALONG, AXES, gradient, symbol
 from femsets.physics.terms import Condition, Equation, IntegralTerm, Material
@@ -59,7 +59,6 @@ __all__ = [
     "Physics",
     "Problem",
     "breakpoints",
-    "resolved",
     "evaluate",
     "facet_centres",
     "gradient",
@@ -70,6 +69,8 @@ __all__ = [
     "parse",
     "parse_condition",
     "physics_of",
+    "require_resolved",
+    "resolved",
     "respelt",
     "spelt",
     "symbol",

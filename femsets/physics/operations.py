@@ -15,6 +15,7 @@ MAX_NODES = 5000
 MAX_HEIGHT = 64
 # Larger integers become floats, because exact arithmetic on them takes unbounded time.
 _MAX_EXACT = 1000
+_MAX_DECADES = 50
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -22,7 +23,16 @@ def power(base: Expr, exponent: Expr) -> Expr:
         raise InputError(f"{float(base):g} has no real power with a varying exponent; use a positive base")
     if exponent.is_Number and not base.is_Number:
         _check_exponent(exponent)
-    return base**exponent if exponent.is_Integer else _opaque(base) ** exponent
+        factor = abs(base.as_coeff_Mul()[0])
+        # SymPy would raise the factor on its own, which may overflow where the whole does not.
+        if abs(exponent * math.log10(factor)) > _MAX_DECADES:
+            base = Real(base)
+    return base**exponent if exponent.is_Integer else _opaque(base) ** _whole(exponent)
+
+
+def _whole(exponent: Expr) -> Expr:
+    """Keeps SymPy from turning a sum in an exponent into a product, whose factors may be zero and infinite."""
+    return Real(exponent) if exponent.has(sympy.Add) else exponent
 
 
 def _opaque(base: Expr) -> Expr:
@@ -61,12 +71,13 @@ def where(condition: Expr, then: Expr | int, otherwise: Expr | int) -> Expr:
     return Select(condition - 1, then, otherwise)
 
 
-_ELEMENTARY = "sin cos tan asin acos atan asinh acosh atanh exp"
+_ELEMENTARY = "sin cos tan asin acos atan asinh acosh atanh"
 
 # Each name's function and number of arguments, where None is two or more.
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     **{name: (getattr(sympy, name), 1) for name in _ELEMENTARY.split()},
     **{function.__name__: (function, 1) for function in (sinh, cosh, tanh)},
+    "exp": (lambda a: sympy.exp(_whole(a)), 1),
     "sqrt": (lambda a: sympy.sqrt(_opaque(a)), 1),
     "log": (lambda a: sympy.log(_opaque(a)), 1),
     "log10": (lambda a: sympy.log(_opaque(a)) / math.log(10), 1),
