@@ -1,6 +1,8 @@
 """Arguments that more than one verb takes."""
 
+import io
 import os
+import sys
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -44,3 +46,9 @@ def _add_trust(parser: ArgumentParser) -> None:
 def add_run(parser: ArgumentParser) -> None:
     """A run's folder as `folder`."""
     parser.add_argument("folder", type=Path, metavar="RUN", help="a folder written by 'femsets solve'")
+
+
+def write_utf8() -> None:
+    """Make standard output UTF-8, for text that is a file's content: an escape in place of a name would change it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")

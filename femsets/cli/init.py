@@ -4,8 +4,9 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from femsets.cli._options import add_mesh
+from femsets.cli._options import add_mesh, write_utf8
 from femsets.errors import InputError
+from femsets.progress import reporting, stage
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -19,11 +20,13 @@ def run(arguments: Namespace) -> int:
     from femsets.mesh import read_mesh
 
     file, out = arguments.file, arguments.out
-    mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
+    with reporting(), stage("Reading the mesh"):
+        mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
     if out is not None and not file.is_absolute():
         file = Path(os.path.relpath(file.parent.resolve(), out.parent.resolve()), file.name)
     text = starter_case(mesh, file.as_posix(), arguments.physics, arguments.size)
     if out is None:
+        write_utf8()
         print(text, end="")
         return 0
     try:

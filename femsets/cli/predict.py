@@ -1,11 +1,10 @@
 """Print a run's solution at the points of a CSV file."""
 
-import io
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from femsets.cli._options import add_run
+from femsets.cli._options import add_run, write_utf8
 from femsets.errors import InputError
 
 
@@ -31,8 +30,7 @@ def run(arguments: Namespace) -> int:
     points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.transient)
     solution = result.network if arguments.solver == "network" else result.fem
     columns |= solution(points, values)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A CSV file is data: an escape in place of a name would change it.
-        sys.stdout.reconfigure(encoding="utf-8")
+    write_utf8()
     write_columns(sys.stdout, columns)
     return 0
 

@@ -54,11 +54,14 @@ def views_of(grid: pv.UnstructuredGrid, dim: int, array: str) -> list[View]:
     ranges = np.array([np.ptp(cut["shown"]) if cut.n_points else 0 for cut in cuts])
     ranges[areas < 0.97 * areas.max()] = -1
     origin = origins[np.argmax(ranges >= 0.5 * ranges.max())]
-    behind = _surface(grid.clip("y", origin=origin, invert=False), 1)
-    # Clipping linear cells turns some faces over, and each would be outlined as a sharp edge.
-    behind = behind.compute_normals(point_normals=False)
-    behind.cell_data.remove("Normals")
-    return [View("surface", surface, edges), View(f"cut at y = {origin[1]:.3g}", behind, None)]
+    # The surface and the section are cut apart. Clipping the cells themselves is slow, and leaves cracks between them.
+    rest = surface.clip("y", origin=origin, invert=False)
+    crossed = grid.points[grid.cell_connectivity.reshape(grid.n_cells, -1), 1] > origin[1]
+    section = grid.extract_cells(crossed.any(axis=1) & ~crossed.all(axis=1)).slice("y", origin=origin)
+    behind = rest.append_polydata(section) if section.n_cells else rest
+    # To a thousandth of the part's width, which hides the offset that keeps the plane off the nodes.
+    level = round(origin[1], 2 - int(np.floor(np.log10(grid.bounds[3] - grid.bounds[2])))) + 0.0
+    return [View("surface", surface, edges), View(f"cut at y = {level:g}", behind, None)]
 
 
 def _surface(grid: pv.UnstructuredGrid, subdivisions: int) -> pv.PolyData:

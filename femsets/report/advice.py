@@ -7,13 +7,14 @@ from math import ceil, floor, isfinite, log, log10
 import numpy as np
 
 from femsets.case import Case, format_values
-from femsets.report.judgement import largest, percent
+from femsets.report.findings import format_place
+from femsets.report.judgement import fem_doubts, largest, objections, percent, unbalanced, unknowns_verdict
 from femsets.report.summary import (
     Check,
     NetworkFacts,
     Summary,
 )
-from femsets.validation import Location
+from femsets.validation import ESTIMATE_FACTOR, Location
 
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
 _COARSE = {1: 8, 2: 50, 3: 200}  # cells
@@ -48,7 +49,8 @@ def advise(case: Case, summary: Summary, evidence: Evidence | None) -> list[str]
     if summary["verdict"] == "pass":
         return []
     if evidence is None or (network := summary["network"]) is None:
-        return ["To train a network and judge it against this solution, solve without --only fem."]
+        remedy = [_fem_remedy(summary)] if fem_doubts(summary) else []
+        return [*remedy, "To train a network and judge it against this solution, solve without --only fem."]
     group, error, estimated = guiding_error(case, summary)
     sentences = []
     if network["stopped"] == "interrupted":
@@ -56,18 +58,70 @@ def advise(case: Case, summary: Summary, evidence: Evidence | None) -> list[str]
     if case.tolerance < error < np.inf:
         subject = f"{'estimated ' * estimated}error in {group}"
         sentences += _where(case, summary, subject, evidence)
-        if network.get("patches"):
-            sentences += _local_probes(case, network)
-        else:
-            sentences += [*_training(case, network, error / case.tolerance, evidence), *_mesh(case, evidence.location)]
-        sentences += _settings(case)
-    elif summary["verdict"] == "fail":
+        fault, reason = _at_fault(case, summary, error) if not estimated else ("network", "")
+        sentences += filter(None, [reason])
+        if fault != "fem":
+            sentences += _improvements(case, network, error / case.tolerance, evidence)
+    elif unknowns_verdict(summary) == "fail":
         sentences.append(
             "The network gives values that are not finite. Look for an expression that is undefined at some values "
             "of the unknowns, such as a root or a logarithm, or try another --seed."
         )
         sentences += _settings(case)
+    else:
+        sentences += _objections(case, summary, network, evidence)
     return [*sentences, *_reference(case, summary, error)]
+
+
+def _at_fault(case: Case, summary: Summary, error: float) -> tuple[str | None, str]:
+    """Which solver a difference of `error` in the unknowns is due to, if the run shows it, and a sentence on why."""
+    fem, estimated = _worst(summary)["fem"], largest(case.problem, summary["errors"], "estimated")[1]
+    own = np.nan if fem is None or fem["estimated_error"] is None else fem["estimated_error"]
+    if unbalanced(summary, "fem"):
+        if unbalanced(summary, "network") or estimated > ESTIMATE_FACTOR * case.tolerance:
+            return None, "Both solvers are at fault: FEM does not balance the loads, and the network is off too."
+        return "fem", "FEM is at fault: it does not balance the loads."
+    if estimated >= error / ESTIMATE_FACTOR:
+        if own >= error / ESTIMATE_FACTOR:
+            return None, "Both solvers are at fault: by its own estimate, each accounts for much of the difference."
+        return "network", f"The network is at fault: it estimates its own error at {percent(estimated, 2)}."
+    if unbalanced(summary, "network"):
+        return "network", "The network is at fault: it does not balance the loads."
+    if own < error / ESTIMATE_FACTOR:
+        return "network", f"The network is likely at fault: FEM estimates its own error at only {own:.1e}."
+    if estimated <= case.tolerance:
+        return "fem", f"FEM is likely at fault: the network estimates its own error at only {percent(estimated, 2)}."
+    return None, ""
+
+
+def _improvements(case: Case, network: NetworkFacts, excess: float, evidence: Evidence) -> Iterator[str]:
+    if network.get("patches"):
+        yield from _local_probes(case, network)
+    else:
+        yield from _training(case, network, excess, evidence)
+        yield from _mesh(case, evidence.location)
+    yield from _settings(case)
+
+
+def _objections(case: Case, summary: Summary, network: NetworkFacts, evidence: Evidence) -> Iterator[str]:
+    """What to try where the unknowns are within the tolerance, and something else is not."""
+    for each in [each for each in objections(summary) if each["solver"] == "network"][:1]:
+        name, error, own = each["name"], each["error"] or np.inf, each["reference_error"]
+        if each["kind"] == "balance":
+            yield f"The network is at fault: it does not balance the loads in {name}."
+        elif unbalanced(summary, "fem"):
+            return
+        elif own is not None and own > error / 2:
+            yield f"FEM is too coarse to judge '{name}'. Make the mesh finer there, or raise validation.derived_tolerance."
+            return
+        elif own is None:
+            yield f"Either solver may be at fault in '{name}', as FEM's own error in it is unknown."
+        else:
+            yield f"The network is at fault in '{name}': FEM's own error in it is only about {percent(own, 2)}."
+        if network.get("patches") and network["stopped"] == "converged":
+            yield "The local probes stop by the error in the unknowns. Lower validation.tolerance to make them go on."
+        else:
+            yield from _improvements(case, network, max(error / each["limit"], 1), evidence)
 
 
 def _worst(summary: Summary) -> Check | Summary:
@@ -76,9 +130,7 @@ def _worst(summary: Summary) -> Check | Summary:
 
 def _where(case: Case, summary: Summary, subject: str, evidence: Evidence) -> Iterator[str]:
     if location := evidence.location:
-        # To a thousandth of the part's size, however far it is from the origin.
-        digits = 3 - floor(log10(case.mesh.extent))
-        peak = f"({', '.join(f'{round(coordinate, digits) + 0.0:.12g}' for coordinate in location.peak)})"
+        peak = format_place(case.problem, location.peak)
         peak += f", in {_listed(location.regions)}" * bool(location.regions)
         peak += f", next to {_listed(location.boundaries)}" * bool(location.boundaries)
         start = f"At {format_values(_worst(summary)['parameters'])}, the" if "checks" in summary else "The"
@@ -116,7 +168,7 @@ def _local_probes(case: Case, network: NetworkFacts) -> Iterator[str]:
     stopped, patches = network["stopped"], f"{network.get('patches', 0):,} patches"
     if stopped == "time":
         seconds = _round_up(3 * max(network["seconds"], case.training.seconds or 0))
-        yield f"The local probes reached the time limit at {patches}. Try --seconds {seconds}."
+        yield f"The local probes stopped at {patches}, with no time for another round. Try --seconds {seconds}."
     elif stopped == "memory":
         yield (
             f"The local probes stopped at {patches}, the most that can be factorised, so more time will not help. "
@@ -124,6 +176,8 @@ def _local_probes(case: Case, network: NetworkFacts) -> Iterator[str]:
         )
     elif stopped == "failed":
         yield f"The solve for more than {patches} failed, as a warning said. Try --set network.local=false."
+    elif stopped == "stalled":
+        yield "The local probes have not converged. Refine the mesh where the error sits."
     elif stopped == "converged":
         yield (
             "By their own estimate the local probes had converged, so one solver may have missed a small feature. "
@@ -143,9 +197,8 @@ def _training(case: Case, network: NetworkFacts, excess: float, evidence: Eviden
         for share in (0.42, 0.84)
     )
     gain = half / whole if whole > 0 else 1.0
-    if stopped == "converged" or (steps >= _FEWEST_STEPS and not gain >= _STALLED):
-        state = "Training converged" if stopped == "converged" else "The loss had nearly stopped falling"
-        yield f"{state}, so more time is unlikely to help. Try {wider}, or another --seed."
+    if stopped in ("converged", "stalled") or (steps >= _FEWEST_STEPS and not gain >= _STALLED):
+        yield f"The loss had nearly stopped falling, so more time is unlikely to help. Try {wider}, or another --seed."
         return
     # The error goes as the root of the loss, and the aim is half the tolerance.
     doublings = log(2 * excess) / log(gain**0.5) if steps >= _FEWEST_STEPS else np.inf
@@ -196,26 +249,38 @@ def _reference(case: Case, summary: Summary, error: float) -> Iterator[str]:
             "For a verdict the network needs a FEM reference. Solve without --only network, "
             "or if a warning said that FEM gave none, follow that warning."
         )
+    elif unbalanced(summary, "fem"):
+        yield _fem_remedy(summary)
     elif (own := fem["estimated_error"]) is None or not isfinite(own):
         yield "FEM could not estimate its own error, which takes a refinement of the mesh. Use a coarser mesh."
-    elif summary["verdict"] == "unverified" and isfinite(error):
+    elif unknowns_verdict(summary) == "unverified" and isfinite(error):
         if own <= case.tolerance / 2:
             yield "The error is too close to the tolerance to tell. Train for longer, to bring it clearly within."
             return
-        remedy = (
-            "Most of it comes from the time steps, so shorten time.end or smooth any sudden change"
-            if (fem.get("time_error") or 0) > own / 2
-            else "Make the mesh finer where the solution changes quickly, and coarser elsewhere"
-        )
         yield (
             f"FEM's own error of about {percent(own, 2)} is too large for this tolerance, and it could refine no "
-            f"further. {remedy}. As it is, the network's error is shown to be under about {percent(error + own, 2)}."
+            f"further. {_fem_remedy(summary)} "
+            f"As it is, the network's error is shown to be under about {percent(error + own, 2)}."
         )
+    elif any((each["reference_error"] or 0) > case.derived_tolerance for each in objections(summary)):
+        return
     elif own <= case.tolerance and not (case.problem.incomplete or case.problem.inferred):
         yield (
             f"The FEM solution is within the tolerance by its own estimate ({own:.1e}), and can be used now: "
             "femsets predict RUN POINTS.csv --solver fem."
         )
+
+
+def _fem_remedy(summary: Summary) -> str:
+    fem = _worst(summary)["fem"]
+    if unbalanced(summary, "fem"):
+        return (
+            "FEM has missed part of a load, so do not use its solution. Make the mesh finer where a load is narrow, "
+            "or shorten time.end if one is brief."
+        )
+    if fem and (fem.get("time_error") or 0) > (fem["estimated_error"] or 0) / 2:
+        return "Most of FEM's error comes from the time steps, so shorten time.end or smooth any sudden change."
+    return "Make the mesh finer where the solution changes quickly, and coarser elsewhere."
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -3,9 +3,9 @@
 A key that is `NotRequired` applies only to some runs, or is missing from some saved ones.
 """
 
-from typing import Literal, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
-Verdict = Literal["pass", "fail", "unverified"]
+from femsets.validation import Balance, Criterion, Extreme, Verdict
 
 
 class Errors(TypedDict):
@@ -18,7 +18,7 @@ class Errors(TypedDict):
     network_vs_exact: float | None
     fem_vs_exact: float | None
     estimated: NotRequired[float | None]
-    """The network's error over the spread, estimated from its residual alone."""
+    """The network's error over the spread, estimated with no reference."""
 
 
 class InferredValue(TypedDict):
@@ -43,7 +43,8 @@ class NetworkFacts(TypedDict):
     steps: int
     seconds: float
     stopped: str
-    """Why training ended: converged, time, steps or interrupted, and with local probes also memory or failed."""
+    """Why training ended: converged, time, steps or interrupted, and with local probes also memory or failed.
+    It is stalled where the loss stopped falling with the error far outside the tolerance."""
     estimated_error: NotRequired[float | None]
     """The largest `Errors.estimated` in any check."""
     patches: NotRequired[int]
@@ -81,6 +82,8 @@ class Probe(TypedDict):
     network: float | None
     fem: float | None
     expected: float | None
+    singular: NotRequired[bool]
+    """Present for a probe of a derived field on a singular point."""
 
 
 class Misfit(TypedDict):
@@ -104,10 +107,11 @@ class Check(TypedDict):
     verdict: Verdict
     errors: dict[str, Errors]
     fem: FemFacts | None
+    criteria: NotRequired[list[Criterion]]
 
 
 class Summary(TypedDict):
-    """A run. Over ranges, `verdict` and `errors` are those of the worst check, and the rest is for the middle."""
+    """A run. Over ranges, `verdict`, `criteria` and `errors` are the worst check's, and the rest is for the middle."""
 
     verdict: Verdict
     title: str
@@ -116,6 +120,13 @@ class Summary(TypedDict):
     fem: FemFacts | None
     errors: dict[str, Errors]
     probes: dict[str, Probe]
+    derived_tolerance: NotRequired[float]
+    criteria: NotRequired[list[Criterion]]
+    """Everything that the verdict rests on, the unknowns first."""
+    balance: NotRequired[dict[str, dict[str, Balance]]]
+    """By solver, and then by the quantity that is balanced."""
+    extremes: NotRequired[dict[str, dict[str, dict[str, Extreme]]]]
+    """By field, by solver, and then "min" and "max"."""
     inferred: NotRequired[dict[str, InferredValue]]
     parameters: NotRequired[dict[str, float]]
     """The values of the free parameters that the probes and pictures are for."""

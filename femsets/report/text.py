@@ -8,6 +8,7 @@ from femsets.case import Case, format_values
 from femsets.mesh import Mesh
 from femsets.notebook import as_html
 from femsets.physics import AXES, Problem
+from femsets.report.findings import describe_balance, describe_extremes, describe_singular_probes
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
 from femsets.report.judgement import judged
 from femsets.report.summary import Check, FemFacts, NetworkFacts, Summary
@@ -17,6 +18,7 @@ _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
 _STOPS = {
     "converged": "converged",
+    "stalled": "stalled far from the solution",
     "time": "reached the time limit",
     "steps": "reached the step limit",
     "interrupted": "interrupted",
@@ -70,8 +72,9 @@ def describe_case(case: Case) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def describe_result(problem: Problem, summary: Summary) -> str:
-    """A run: each solver's cost, the errors, the probes, the boundaries left at zero flux, the verdict and advice."""
+def describe_result(case: Case, summary: Summary) -> str:
+    """A run: each solver's cost, the errors, the values to read, the boundaries left alone, the verdict and advice."""
+    problem = case.problem
     parts = [
         f"{summary['title']}\n{describe_extent(problem)}",
         describe_solvers(summary["network"], summary["fem"]),
@@ -79,11 +82,15 @@ def describe_result(problem: Problem, summary: Summary) -> str:
         *describe_inference(problem, summary),
         *describe_checks(problem, summary),
         describe_errors(summary),
-        describe_estimate(problem, summary),
+        describe_estimate(summary),
+        *describe_extremes(problem, summary),
+        describe_balance(summary),
         figures("probe", summary["probes"], _PROBES, ".6g"),
+        describe_singular_probes(summary),
     ]
     if unmentioned := _left_at_zero_flux(problem):
-        parts.append(f"Boundaries left at zero flux: {', '.join(unmentioned)}")
+        natural = "zero traction" if "traction" in (case.physics.natural or "") else "zero flux"
+        parts.append(f"Boundaries left at {natural}: {', '.join(unmentioned)}")
     parts.append(f"Verdict: {verdict_sentence(problem, summary)}")
     parts.append("\n".join(f"  - {sentence}" for sentence in summary.get("advice", ())))
     return "\n\n".join(filter(None, parts))
@@ -120,17 +127,15 @@ def _has_estimate(check: Check | Summary) -> bool:
     return any(errors.get("estimated") is not None for errors in check["errors"].values())
 
 
-def describe_estimate(problem: Problem, summary: Summary) -> str:
+def describe_estimate(summary: Summary) -> str:
     """What the estimated error is, or that there is none."""
     if summary["network"] is None:
         return ""
-    if problem.transient:
-        return "The network's error is not estimated from its residual in a time-dependent case, where errors build up."
     if len(summary["network"].get("rounds", ())) > 1:
         return "'estimated' is the error over the spread as the last round's change gives it, with no reference."
     if _has_estimate(summary):
         return "'estimated' is the error over the spread as the network's own residual gives it, with no reference."
-    return "This run has no estimate of the network's error from its residual."
+    return "This run has no estimate of the network's error without a reference."
 
 
 def describe_errors(summary: Summary) -> str:
@@ -202,11 +207,14 @@ def describe_solvers(network: NetworkFacts | None, fem: FemFacts | None) -> str:
         if rounds := network.get("rounds"):
             work += f", then {rounds[-1]['weights']:,} local weights on {rounds[-1]['patches']:,} patches"
         error = "" if network.get("estimated_error") is None else f", estimated error {network['estimated_error']:.1e}"
-        rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {_STOPS[network['stopped']]}{error}"))
+        stop = "no time for another round" if rounds and network["stopped"] == "time" else _STOPS[network["stopped"]]
+        rows.append(("network", f"{network['seconds']:.1f} s", f"{work}, {stop}{error}"))
     if fem:
         error = "" if fem["estimated_error"] is None else f", estimated error {fem['estimated_error']:.1e}"
         if fem.get("degree") == 1:
             error = " of linear elements, as quadratic ones do not fit; error unknown"
+        elif fem.get("degree") == 3:
+            error = f" of cubic elements{error}"
         if fem.get("time_error") is not None:
             error += f" ({fem['time_error']:.1e} from the time steps)"
         rows.append(("FEM", f"{fem['seconds']:.1f} s", f"{fem['dofs']:,} degrees of freedom{error}"))

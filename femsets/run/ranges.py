@@ -12,12 +12,11 @@ from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.physics import Problem
 from femsets.report.summary import Check
 from femsets.sampling import draw_values
-from femsets.validation import deciding_groups
+from femsets.validation import VERDICTS, deciding_groups
 
 DRAWS = 6
 _MOST_FOR_CORNERS = 2  # parameters
 _STREAM = 7919  # With the seed, it gives other draws than training's.
-_VERDICTS = ("pass", "unverified", "fail")
 
 
 def checked_values(case: Case) -> list[dict[str, float]]:
@@ -34,7 +33,7 @@ def worst_check(problem: Problem, checks: Sequence[Check]) -> int:
     def badness(index: int) -> tuple[int, float]:
         groups = [checks[index]["errors"][group] for group in deciding_groups(problem)]
         found = [e["relative_to_spread"] or e.get("estimated") or e["network_vs_exact"] or 0.0 for e in groups]
-        return _VERDICTS.index(checks[index]["verdict"]), max(math.inf if math.isnan(e) else e for e in found)
+        return VERDICTS.index(checks[index]["verdict"]), max(math.inf if math.isnan(e) else e for e in found)
 
     return max(range(len(checks)), key=badness)
 

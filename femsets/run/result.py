@@ -31,6 +31,7 @@ from femsets.report import (
     write_series,
     write_vtu,
 )
+from femsets.report.judgement import fem_doubts
 from femsets.report.page import write_page
 from femsets.report.summary import Summary
 from femsets.run import folder as run_folder
@@ -49,7 +50,7 @@ class Result:
 
     `summary` holds the figures of result.json. `cell_errors` maps each group of fields to one value per cell:
     the RMS difference between the network and the reference in that cell, over the reference's spread.
-    `estimated_cell_errors` has the same for each group of unknowns, estimated from the network's residual alone.
+    `estimated_cell_errors` has the same for each group of unknowns, estimated with no reference.
     """
 
     case: Case
@@ -89,13 +90,18 @@ class Result:
     def fem(self, points: ArrayLike, parameters: Mapping[str, float] | None = None) -> dict[str, np.ndarray]:
         """Every field of the FEM reference, at `points` as `network` takes them.
 
-        For other `parameters` than those of the stored solution, FEM is solved anew.
+        For other `parameters` than those of the stored solution, FEM is solved anew. Warns if FEM's own error is
+        outside the tolerance, or if it is out of balance.
         """
         values = chosen_values(self.case.problem, parameters)
         if values and (self._fem is None or values != self.case.problem.parameters):
-            return self._sample(run_fem(self.case.at(values))[0], points, values)
+            field, facts = run_fem(self.case.at(values))
+            warn_of_fem({**self.summary, "fem": facts, "criteria": []})
+            return self._sample(field, points, values)
         if self._fem is None:
             raise InputError("This run has no FEM solution. Ask for its network, or solve with both.")
+        # Over ranges, the stored solution is that of the first check.
+        warn_of_fem({**self.summary, **self.summary["checks"][0]} if "checks" in self.summary else self.summary)
         return self._sample(self._fem, points, values)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> bool:
@@ -145,7 +151,7 @@ class Result:
                     animate(stage / run_folder.SERIES, problem, title, stage / run_folder.ANIMATION)
 
     def __str__(self) -> str:
-        return describe_result(self.case.problem, self.summary)
+        return describe_result(self.case, self.summary)
 
     def __repr__(self) -> str:
         return f"<Result of {self.case.title!r}: {verdict_sentence(self.case.problem, self.summary)}>"
@@ -203,6 +209,12 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     summary = cast(Summary, {key: value for key, value in record.items() if key not in ("format", "femsets", "files")})
     estimates = load_arrays(file(run_folder.ESTIMATES)) if run_folder.ESTIMATES in record["files"] else {}
     return Result(case, summary, load_arrays(file(run_folder.CELL_ERRORS)), estimates, history, network, fem)
+
+
+def warn_of_fem(summary: Summary) -> None:
+    """Warn if the FEM solution is not to be relied on."""
+    if doubts := fem_doubts(summary):
+        warnings.warn(" ".join(doubts), FemsetsWarning, stacklevel=3)
 
 
 def _on_original_cells(mesh: Mesh, cell_errors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,9 +1,7 @@
 """Two solutions become a Result: their errors, their misfit to the data, the checks over ranges, and advice."""
 
-import sys
 import warnings
-from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from typing import TYPE_CHECKING, cast
 
 from femsets.case import Case, format_values
@@ -11,22 +9,22 @@ from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.physics import Field, Problem
 from femsets.physics.corners import singular_points
+from femsets.progress import stage
 from femsets.report import Evidence, advise, guiding_error
 from femsets.report.judgement import largest
 from femsets.report.summary import (
-    Check,
     Errors,
     FemFacts,
     Misfits,
     NetworkFacts,
-    Probe,
     Summary,
     TrainingFacts,
 )
+from femsets.run.judging import Judged, attempt, judge
 from femsets.run.ranges import checked_values, worst_check
 from femsets.run.reference import try_fem
 from femsets.run.result import Result
-from femsets.validation import Comparison, Estimate, compare, estimate, locate_error, misfits, probe_values, verdict
+from femsets.validation import ESTIMATE_FACTOR, Extreme, SingularPlaces, compare, extremes, locate_error, misfits
 
 if TYPE_CHECKING:
     from femsets.training import Network
@@ -38,15 +36,6 @@ _FEM_MISFITS = (
     "though the network fits. Either FEM's own error is above the noise, or the network bends the equations to fit "
     "the data. Refine the mesh to tell, and check the model."
 )
-
-
-@dataclass(frozen=True)
-class _Check:
-    """What is found at one set of values. `facts` is its entry in the `checks` of result.json."""
-
-    comparison: Comparison
-    estimate: Estimate | None
-    facts: Check
 
 
 def scored(
@@ -62,20 +51,18 @@ def scored(
     """Compare what `run_network` and `run_fem` gave. A solver that was not run is None.
 
     Over ranges, both are at the middle. More values are checked here, and the worst gives the errors and the verdict.
-    Unless `explained`, there is no estimate of the error and no advice.
+    Unless `explained`, there is no estimate of the error, no extremes and no advice.
     """
     case = case if network is None else case.at(network.problem.parameters)
     problem = case.problem
-    estimating = explained and network is not None and not problem.transient
-    if progress and estimating:
-        print("Estimating the network's error from its residual", file=sys.stderr)
-    checks = [_check(case, network, fem, fem_facts, estimating)]
+    estimating, places = explained and network is not None, SingularPlaces(problem)
+    checks = [judge(case, network, fem, fem_facts, places, estimating)]
     if problem.ranges and network is not None and (fem is not None or case.exact or estimating):
         for values in checked_values(case):
-            if progress:
-                print(f"Checking at {format_values(values)}", file=sys.stderr)
-            there, field = case.at(values), network.at(values)
-            checks.append(_check(there, field, *((None, None) if fem is None else try_fem(there, field)), estimating))
+            with stage(f"Checking at {format_values(values)}", announce=progress):
+                there, field = case.at(values), network.at(values)
+                reference = (None, None) if fem is None else try_fem(there, field)
+                checks.append(judge(there, field, *reference, places, estimating))
     worst = worst_check(problem, [check.facts for check in checks])
     estimated = max((check.estimate.worst for check in checks if check.estimate), default=None)
     summary: Summary = {
@@ -85,13 +72,18 @@ def scored(
         "network": None,
         "fem": fem_facts,
         "errors": checks[worst].facts["errors"],
-        "probes": cast(dict[str, Probe], probe_values(case, network, fem)),
+        "probes": checks[0].probes,
+        "derived_tolerance": case.derived_tolerance,
+        "criteria": checks[worst].facts["criteria"],
+        "balance": checks[0].balance,
         "inferred": network_facts.get("inferred", {}) if network_facts else {},
     }
     if network is not None and network_facts:
         table = cast(NetworkFacts, {key: value for key, value in network_facts.items() if key != "inferred"})
         table["estimated_error"], table["shared_error"] = estimated, _shared_error(network, fem, summary["errors"])
         summary["network"] = table
+        if table["stopped"] == "converged" and _far_off(summary, table):
+            table["stopped"] = "stalled"
     if problem.parameters:
         summary["parameters"] = dict(problem.parameters)
     if problem.data:
@@ -104,7 +96,9 @@ def scored(
     if len(checks) > 1:
         summary["checks"], summary["worst"] = [check.facts for check in checks], worst
     if explained:
-        evidence = None if network is None else _evidence(case, summary, checks[worst], network, history)
+        summary["extremes"] = _extremes(problem, {"network": network, "fem": fem}, places)
+        with stage("Locating the error"):
+            evidence = None if network is None else _evidence(case, summary, checks[worst], network, history)
         summary["advice"] = advise(case, summary, evidence)
     estimates = checks[0].estimate.cell_errors if checks[0].estimate else {}
     return Result(case, summary, checks[0].comparison.cell_errors, estimates, history, network, fem)
@@ -115,40 +109,34 @@ def _shared_error(network: "Network", fem: Field | None, errors: dict[str, Error
     key, figures = "relative_to_spread" if fem else "estimated", errors
     if network.shared is not network:
         # Local probes are kept only where they are the better, so without FEM they can stand in for it.
-        comparison = compare(network.problem, network.shared, fem or network)
+        with stage("Measuring the shared network alone"):
+            comparison = compare(network.problem, network.shared, fem or network, rough=True)
         key, figures = "relative_to_spread", cast(dict[str, Errors], comparison.errors)
     error = largest(network.problem, figures, key)[1]
     return error if isfinite(error) else None
 
 
-def _check(
-    case: Case, network: Field | None, fem: Field | None, fem_facts: FemFacts | None, estimating: bool
-) -> _Check:
-    problem = case.problem
-    comparison = compare(problem, network, fem, case.exact, case.truth)
-    found = _try_estimate(problem, network) if estimating and network is not None else None
-    estimates = found.errors if found else {}
-    errors = {name: figures | {"estimated": estimates.get(name)} for name, figures in comparison.errors.items()}
-    facts: Check = {
-        "parameters": dict(problem.parameters),
-        "verdict": verdict(problem, comparison, case.tolerance, fem_facts["estimated_error"] if fem_facts else None),
-        "errors": cast(dict[str, Errors], errors),
-        "fem": fem_facts,
-    }
-    return _Check(comparison, found, facts)
+def _far_off(summary: Summary, network: NetworkFacts) -> bool:
+    """Whether the network's own estimate is far outside the tolerance, or without local probes FEM shows that."""
+    unknowns, far = summary["criteria"][0], ESTIMATE_FACTOR * summary["tolerance"]
+    shown = unknowns["verdict"] == "fail" and (unknowns["error"] or inf) > far and not network.get("patches")
+    return shown or (network.get("estimated_error") or 0) > far
 
 
-def _try_estimate(problem: Problem, network: Field) -> Estimate | None:
-    try:
-        return estimate(problem, network)
-    except Exception as error:  # No fault here, a lack of memory included, is worth the training that it would cost.
-        message = f"The network's error could not be estimated ({type(error).__name__}: {error})."
-        warnings.warn(f"{message} The other results are not affected.", FemsetsWarning, stacklevel=2)
-        return None
+def _extremes(
+    problem: Problem, solutions: dict[str, Field | None], places: SingularPlaces
+) -> dict[str, dict[str, dict[str, Extreme]]]:
+    found: dict[str, dict[str, dict[str, Extreme]]] = {}
+    with stage("Finding the extremes"):
+        for solver, field in solutions.items():
+            by_field = field and attempt("The extremes could not be found", extremes, problem, field, places)
+            for name, ends in (by_field or {}).items():
+                found.setdefault(name, {})[solver] = ends
+    return found
 
 
 def _evidence(
-    case: Case, summary: Summary, check: _Check, network: "Network", history: list[dict[str, float]]
+    case: Case, summary: Summary, check: Judged, network: "Network", history: list[dict[str, float]]
 ) -> Evidence:
     group, error, estimated = guiding_error(case, summary)
     source, location = check.estimate if estimated else check.comparison, None

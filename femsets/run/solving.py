@@ -11,7 +11,7 @@ from femsets.progress import reporting, say, stage
 from femsets.report import describe_notes
 from femsets.report.summary import InferredValue, RoundFacts, TrainingFacts
 from femsets.run.reference import fem_if_it_fits, follows_network, run_fem, try_fem
-from femsets.run.result import Result
+from femsets.run.result import Result, warn_of_fem
 from femsets.run.resuming import open_session
 from femsets.run.scoring import scored
 
@@ -73,14 +73,19 @@ def solve_in(session: "Session | None", case: Case, only: str | None, progress: 
         if follows:
             with stage(solving, announce=progress):
                 fem, fem_facts = try_fem(case.at(network.problem.parameters), network)
-    return scored(case, network, network_facts, history, fem, fem_facts, progress)
+    with stage("Scoring"):
+        result = scored(case, network, network_facts, history, fem, fem_facts, progress)
+    if only == "fem":
+        warn_of_fem(result.summary)
+    return result
 
 
 def run_network(
     case: Case, progress: bool, session: "Session | None" = None
 ) -> tuple["Network", TrainingFacts, list[dict[str, float]]]:
     """The trained network, the `network` table of result.json with `inferred` in it, and the history of its loss."""
-    from femsets.training import LocalField, train  # Loads torch, which FEM alone does not need.
+    with stage("Loading PyTorch"):  # FEM alone does not need it.
+        from femsets.training import LocalField, train
 
     trained = train(
         case.problem, case.network, case.training, tolerance=case.tolerance, progress=progress, session=session

@@ -18,6 +18,7 @@ from femsets.validation.scattered import truth_errors
 CHUNK = 30_000  # points at a time
 QUADRATURE_DEGREE = {1: 8, 2: 8, 3: 5}
 MOST_POINTS = 2_000_000  # in space and time; a mesh that would take more gets a lower degree
+ROUGH_POINTS = 30_000  # likewise, where two digits are enough
 SPACE_TIME_POINTS = 300_000
 INSTANTS = (12, 160)  # the fewest and the most
 PAIRS = (("network", "fem"), ("network", "exact"), ("fem", "exact"))
@@ -31,13 +32,14 @@ class Comparison:
 
     `relative_to_spread` and `cell_errors` measure the network against FEM. `not_finite` names the sources ("network",
     "fem", "exact") that gave NaN or infinity. `in_time` has for each group the rule's instants, and the share of the
-    squared difference between the network and FEM that falls to each.
+    squared difference between the network and FEM that falls to each. `norms` has the RMS of each group in FEM.
     """
 
     errors: dict[str, dict[str, float | None]]
     cell_errors: dict[str, np.ndarray]
     not_finite: frozenset[str] = frozenset()
     in_time: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    norms: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -89,18 +91,19 @@ def compare(
     fem: Field | None,
     exact: Mapping[str, Expr] | None = None,
     truth: Measurements | None = None,
+    rough: bool = False,
 ) -> Comparison:
     """Compare whichever solutions there are. `exact` may give any of the fields; a group's errors against it cover
     the components that it gives. A floating unknown is compared with `exact` less its mean.
-    `truth` gives other fields' exact values at scattered points."""
+    `truth` gives other fields' exact values at scattered points. A `rough` comparison takes fewer points."""
     solvers = {name: solver for name, solver in (("network", network), ("fem", fem)) if solver is not None}
     exact, instants = exact or {}, len(_time_rule(problem)[0])
     means = {name: _means(problem, exact[name], instants) for name in problem.floating if name in exact}
     integrals, not_finite = _Integrals(instants), set()
     errors: dict[str, dict[str, float | None]] = {}
-    cell_errors, in_time = {}, {}
+    cell_errors, in_time, norms = {}, {}, {}
     with np.errstate(all="ignore"):  # NaN is reported in the result
-        for quadrature, times in _quadratures(problem) if solvers else ():
+        for quadrature, times in _quadratures(problem, rough) if solvers else ():
             columns, scales = _columns(problem, quadrature, times, solvers, exact)
             for name, mean in means.items():
                 columns["exact", name] = (columns["exact", name].reshape(-1, instants) - mean).ravel()
@@ -126,13 +129,14 @@ def compare(
                     if decides:
                         errors[name]["relative_to_spread"] = difference / spread
                 if decides:
+                    norms[group] = norm
                     cell_errors[group] = np.sqrt(squares[group] / measures) / spread
                     totals = np.sum([integrals.by_instant[name] for name in known], axis=0)
                     in_time[group] = _time_rule(problem)[0], totals / totals.sum()
         for source, solver in solvers.items():
             for name, error in truth_errors(problem, solver, truth).items() if truth else ():
                 errors[name][f"{source}_vs_exact"] = error
-    return Comparison(errors, cell_errors, frozenset(not_finite), in_time)
+    return Comparison(errors, cell_errors, frozenset(not_finite), in_time, norms)
 
 
 def _means(problem: Problem, expression: Expr, instants: int) -> np.ndarray:
@@ -144,13 +148,13 @@ def _means(problem: Problem, expression: Expr, instants: int) -> np.ndarray:
     return total / (problem.mesh.measure * _time_rule(problem)[1])
 
 
-def _degree(problem: Problem) -> int:
+def _degree(problem: Problem, rough: bool = False) -> int:
     """The highest degree that the mesh can afford, or 0 if that is under 2.
 
     A mesh so fine resolves both solutions, so their difference is nearly a polynomial of low degree in each cell.
     """
     mesh = problem.mesh
-    each = MOST_POINTS / len(mesh.cells) / (INSTANTS[0] if problem.transient else 1)
+    each = (ROUGH_POINTS if rough else MOST_POINTS) / len(mesh.cells) / (INSTANTS[0] if problem.transient else 1)
     degrees = range(QUADRATURE_DEGREE[mesh.dim], 1, -1)
     return next((degree for degree in degrees if len(simplex_rule(mesh.dim, degree)[1]) <= each), 0)
 
@@ -165,10 +169,10 @@ def _time_rule(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return problem.duration * (nodes + 1) / 2, weights / 2
 
 
-def _quadratures(problem: Problem) -> Iterator[tuple[Quadrature, np.ndarray | None]]:
+def _quadratures(problem: Problem, rough: bool = False) -> Iterator[tuple[Quadrature, np.ndarray | None]]:
     """Rules on chunks of cells. In time, each point is repeated for every instant, and has its time (n,) beside it."""
     mesh, (times, shares) = problem.mesh, _time_rule(problem)
-    cells, degree, rng = np.arange(len(mesh.cells)), _degree(problem), np.random.default_rng(0)
+    cells, degree, rng = np.arange(len(mesh.cells)), _degree(problem, rough), np.random.default_rng(0)
     for rows in chunks(len(cells), CHUNK // (len(times) * len(simplex_rule(mesh.dim, degree)[1])) + 1):
         if degree:
             rule = cell_quadrature(mesh, degree, cells[rows])

@@ -24,12 +24,12 @@ class Estimate:
 
 
 def estimate(problem: Problem, field: Field) -> Estimate | None:
-    """None for a problem in time, and where the error's equations are too large or have no finite solution."""
-    if problem.transient:
-        return None
+    """None where the error's equations are too large or have no finite solution."""
     # Such a field resolves more than the finite elements below would, so they would miss most of its error.
     if isinstance(field, Adapted) and field.errors:
         return Estimate(dict(field.errors), dict(field.cell_errors))
+    if problem.transient:
+        return None
     try:
         comparison = compare(problem, *corrected(problem, field))
     except SolverError:

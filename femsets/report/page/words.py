@@ -10,6 +10,7 @@ import numpy as np
 
 from femsets.case import Case, format_values
 from femsets.mesh import format_point
+from femsets.report.findings import describe_balance, describe_extremes, describe_singular_probes
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
 from femsets.report.page.legend import written
 from femsets.report.page.worst import WorstCell
@@ -51,7 +52,10 @@ def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]
         "cells": len(case.mesh.cells),
         "model": _model(case),
         "errors": describe_errors(summary),
-        "estimate": describe_estimate(problem, summary),
+        "estimate": describe_estimate(summary),
+        "extremes": describe_extremes(problem, summary),
+        "balance": describe_balance(summary),
+        "singular": describe_singular_probes(summary),
         "probes": _probes(case, summary["probes"]),
         "inference": list(filter(None, describe_inference(problem, summary))),
         "checks": describe_checks(problem, summary),
