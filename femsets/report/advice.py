@@ -112,7 +112,7 @@ def _objections(case: Case, summary: Summary, network: NetworkFacts, evidence: E
         elif unbalanced(summary, "fem"):
             return
         elif own is not None and own > error / 2:
-            yield f"FEM is too coarse to judge '{name}'. Make the mesh finer there, or raise validation.derived_tolerance."
+            yield f"FEM is too coarse to judge '{name}'. Refine the mesh there, or raise validation.derived_tolerance."
             return
         elif own is None:
             yield f"Either solver may be at fault in '{name}', as FEM's own error in it is unknown."

@@ -28,6 +28,7 @@ _STOPS = {
 _ERRORS = {
     "relative_to_spread": "over the spread",
     "estimated": "estimated",
+    "fem": "FEM's own",
     "network_vs_fem": "network vs FEM",
     "network_vs_exact": "network vs exact",
     "fem_vs_exact": "FEM vs exact",
@@ -140,7 +141,10 @@ def describe_estimate(summary: Summary) -> str:
 
 def describe_errors(summary: Summary) -> str:
     """A table of every error that the run has."""
-    return figures("relative error", summary["errors"], _ERRORS, ".2e")
+    fem = (summary["checks"][summary["worst"]] if "checks" in summary else summary)["fem"]
+    own = fem.get("estimated_errors", {}) if fem else {}
+    errors = {name: {**each, "fem": own.get(name)} for name, each in summary["errors"].items()}
+    return figures("relative error", errors, _ERRORS, ".2e")
 
 
 def describe_extent(problem: Problem) -> str:

@@ -62,7 +62,7 @@ def _of_integral(case: Case, integral: Integral, reference: Field, norms: Mappin
 
 
 def _fluxes(problem: Problem, members: list[int], field: Field, sites: Sites, times: np.ndarray) -> np.ndarray:
-    """(2, n, members, d) some unknowns' fluxes: as they are, and if each unknown changed by its size across the part."""
+    """(2, n, members, d) some unknowns' fluxes: as they are, and if each changed by its size across the part."""
     materials = tuple(
         replace(m, fields={f"{k} {i}": flux for k in members for i, flux in enumerate(m.equations[k].flux)})
         for m in problem.materials

@@ -94,7 +94,7 @@ def offset(size):
     ],
 )
 def test_a_failed_verdict_says_where_the_error_sits(load, monkeypatch, error, words):
-    monkeypatch.setattr("femsets.run.scoring.estimate", lambda *_: None)
+    monkeypatch.setattr("femsets.run.judging.estimate", lambda *_: None)
     result = score(load(PLATE), error)
     assert result.verdict == "fail"
     assert words in result.summary["advice"][0]
@@ -104,7 +104,7 @@ def test_a_failed_verdict_says_where_the_error_sits(load, monkeypatch, error, wo
 
 
 def test_a_singular_corner_is_named(monkeypatch):
-    monkeypatch.setattr("femsets.run.scoring.estimate", lambda *_: None)
+    monkeypatch.setattr("femsets.run.judging.estimate", lambda *_: None)
     case = femsets.load_case(CASES / "l-shape.toml")
     assert "singular corner" in str(score(case, lambda x, y, **_: np.exp(-8 * np.hypot(x, y))))
     assert "singular" not in str(score(case, lambda x, y, **_: np.exp(-8 * np.hypot(x + 0.5, y - 0.5))))
@@ -118,7 +118,7 @@ def test_a_transient_says_when_and_why_it_has_no_estimate(load, error, words):
     result = score(load(IN_TIME), error)
     assert words in result.summary["advice"][1]
     assert (result.summary["network"]["estimated_error"], result.estimated_cell_errors) == (None, {})
-    assert "not estimated from its residual in a time-dependent case" in str(result)
+    assert "no estimate of the network" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +155,8 @@ def test_a_coarse_mesh_and_changed_settings_are_named(load):
         (0.009, {"estimated_error": 0.002}, "unverified", "too close to the tolerance"),
         (0.001, {"estimated_error": np.nan}, "unverified", "could not estimate its own error"),
         (0.001, {"estimated_error": None, "degree": 1}, "unverified", "as it used linear elements"),
-        (0.4, {"estimated_error": None}, "unverified", "Do not rely on this run"),
+        (0.02, {"estimated_error": None}, "unverified", "Do not rely on this run"),
+        (0.4, {"estimated_error": None}, "fail", "The network is at fault"),
         (0.4, {"estimated_error": 0.07}, "fail", "40% of its spread, outside"),
         (np.nan, {}, "fail", "values that are not finite"),
     ],
@@ -223,7 +224,7 @@ def test_a_failure_in_the_estimate_does_not_cost_the_run(load, monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr("femsets.run.scoring.estimate", fail)
+    monkeypatch.setattr("femsets.run.judging.estimate", fail)
     with pytest.warns(femsets.FemsetsWarning, match="could not be estimated"):
         result = score(load(ROD), offset(0.001))
     assert (result.verdict, result.summary["network"]["estimated_error"]) == ("pass", None)
