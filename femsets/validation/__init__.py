@@ -23,7 +23,6 @@ from femsets.validation.verdict import (
 )
 
 __all__ = [
-    "Balance",
     "ESTIMATE_FACTOR",
     "VERDICTS",
     "Balance",
@@ -32,7 +31,6 @@ __all__ = [
     "Estimate",
     "Extreme",
     "Location",
-    "balance",
     "SingularPlaces",
     "Verdict",
     "balance",
