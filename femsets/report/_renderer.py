@@ -78,7 +78,7 @@ def _set_block(figure: SubFigure, block: Block, rows: list[np.ndarray], heights:
     for row, (view, images) in enumerate(zip(views, rows, strict=True)):
         for column, (panel, image) in enumerate(zip(panels, images, strict=True)):
             axes = figure.add_subplot(layout[row, column], frame_on=False, xticks=[], yticks=[])
-            axes.imshow(image, interpolation="lanczos")
+            axes.imshow(image, interpolation="hanning")
             axes.set(title=panel.title if row == 0 else "", ylabel=view.label if column == 0 else "")
     for scale, group in groupby(range(len(panels)), lambda column: panels[column].scale):
         columns = list(group)

@@ -8,7 +8,7 @@ import pyvista as pv
 from femsets.report._panels import Panel
 from femsets.report.colours import FAINT, INK
 
-_PANEL_PIXELS = 1000
+_PANEL_PIXELS = 850
 _MOST_OUTLINED_CELLS = 20_000  # Beyond this the edges would hide the colours.
 _MOST_SLICED_CELLS = 100_000  # A sample of so many tells where to cut.
 

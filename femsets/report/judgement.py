@@ -34,7 +34,7 @@ def judged(problem: Problem, summary: Summary) -> str:
     objected = [_objection(criterion) for criterion in objections(summary)[:_MOST_NAMED]]
     if summary["fem"] is None and summary["verdict"] == "unverified":
         sentences = [_estimated(problem, summary), *objected]
-    elif unknowns_verdict(summary) == "pass":
+    elif unknowns_verdict(summary) == "pass" or unbalanced(summary, "fem"):
         sentences = [*objected, _measured(problem, summary), *_reservations(problem, summary)]
     else:
         sentences = [_measured(problem, summary), *objected, *_reservations(problem, summary)]

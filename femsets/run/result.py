@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -133,18 +134,16 @@ class Result:
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             progress.note(run_folder.SOLUTION)
             self._write_vtu(stage / run_folder.SOLUTION)
-            if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
-                errors = self.original_cell_errors, self.original_estimated_cell_errors
-                write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
-            progress.note(run_folder.REPORT)
-            findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history, self._patches
-            write_page(stage / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
-            progress.note(f"drawing {run_folder.PICTURE}")
-            drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
+            with ThreadPoolExecutor() as pool:  # Another process draws, so the rest is written meanwhile.
+                drawing = pool.submit(
+                    draw, stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE
+                )
+                self._write_beside_picture(stage)
+                progress.note(f"drawing {run_folder.PICTURE}")
+                drawn = drawing.result()
             if problem.transient:
-                progress.note("the time series")
-                write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
+                progress.note("drawing the solution in time")
                 if problem.mesh.dim == 1:
                     draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)
                 elif drawn:
@@ -167,6 +166,18 @@ class Result:
     def _patches(self) -> np.ndarray | None:
         """(nc,) the patch at the centre of each cell, if the network has local probes."""
         return getattr(self._network, "cell_patches", None)
+
+    def _write_beside_picture(self, folder: Path) -> None:
+        """The errors on the mesh file's own cells, the report and the time series."""
+        if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
+            errors = self.original_cell_errors, self.original_estimated_cell_errors
+            write_original_vtu(folder / run_folder.ORIGINAL_CELLS, original, *errors)
+        progress.note(run_folder.REPORT)
+        findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history, self._patches
+        write_page(folder / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
+        if self.case.problem.transient:
+            progress.note(run_folder.SERIES)
+            write_series(folder / run_folder.SERIES, run_folder.FRAMES, self.case.problem, self._solutions)
 
     def _write_vtu(self, path: Path) -> None:
         errors = self.cell_errors, self.estimated_cell_errors

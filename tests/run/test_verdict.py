@@ -115,7 +115,7 @@ def test_a_derived_field_that_is_far_off_as_a_whole_never_passes(score, size, ow
 
 def test_a_probe_on_a_singular_point_has_no_say(score):
     # The fixed part of ymin ends at x = 0.5.
-    text = WALL.replace("boundary = {", 'boundary = { half = { where = "y < 1e-9 and x < 0.5", temperature = "x" },')
+    text = WALL.replace("boundary = {", 'boundary = { half = { where = "y < 1e-9 and x < 0.501", temperature = "x" },')
     text += 'probe.tip = { at = [0.5, 0], field = "heat_flux_x" }'
     result = score(text, lambda x, y: kink(0.5)(x, y + 0.5))
     assert result.summary["probes"]["tip"]["network"] == pytest.approx(-1.5)
@@ -153,3 +153,20 @@ def test_fem_warns_when_its_own_error_is_outside_the_tolerance(score):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         score(WALL, None).fem([0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("imbalances", "words"),
+    [
+        ((0.03, 1e-9), "pass. "),
+        ((0.2, 1e-9), "unverified. The network is out of balance in heat by 20%"),
+        ((0.0, 0.03), "unverified. FEM is out of balance in heat by 3%"),
+    ],
+)
+def test_an_unbalanced_run_never_passes(score, monkeypatch, imbalances, words):
+    balances = ({"heat": {"load": 1, "reaction": 1 - each, "stored": 0, "imbalance": each}} for each in imbalances)
+    monkeypatch.setattr("femsets.run.judging.balance", lambda *_: next(balances))
+    result = score(WALL, lambda x, y: x)
+    assert f"Verdict: {words}" in str(result)
+    assert result.summary["balance"]["fem"]["heat"]["imbalance"] == imbalances[1]
+    assert imbalances[1] < 0.01 or "--solver fem" not in str(result)

@@ -33,7 +33,7 @@ def test_a_peak_between_nodes_and_instants_is_found(problem):
     assert (peak["time"], peak["singular"]) == (pytest.approx(0.7, abs=5e-3), False)
 
 
-CRACK = 'boundary = { xmin.displacement_x = 0, ligament = { where = "y < 1e-9 and x < 0.5", displacement_y = 0 } }'
+CRACK = 'boundary = { xmin.displacement_x = 0, ligament = { where = "y < 1e-9 and x < 0.501", displacement_y = 0 } }'
 
 
 @pytest.mark.parametrize(
