@@ -2,19 +2,30 @@
 
 from femsets.fem.space import Space
 from femsets.linalg import TooLarge
+from femsets.physics import Problem
 
 # The most degrees of freedom on the case's own mesh, by dimension. Each keeps a solve within about 6 GB.
 MULTIGRID = {1: 20_000_000, 2: 4_000_000, 3: 2_000_000}  # divided by the number of coupled unknowns
 FACTORISED = {1: 2_000_000, 2: 400_000, 3: 60_000}  # with a multiplier
-TRANSIENT = {1: 1_000_000, 2: 200_000, 3: 40_000}
-TRANSIENT_P1 = {1: 0, 2: 80_000, 3: 30_000}  # fewer, as every instant is still held at the P2 nodes
+# In time, a multiplier needs complex factors, and nonlinear terms in the cells need tables at every quadrature point.
+TRANSIENT_FACTORISED = {1: 1_000_000, 2: 200_000, 3: 40_000}
+TRANSIENT_POINTWISE = {1: 1_000_000, 2: 800_000, 3: 300_000}
+
+
+def transient_limit(problem: Problem) -> int:
+    """The most degrees of freedom of a time-dependent reference."""
+    dim = problem.mesh.dim
+    if problem.multipliers:
+        return TRANSIENT_FACTORISED[dim]
+    most = MULTIGRID[dim] // len(problem.unknowns)
+    return most if problem.linear else min(most, TRANSIENT_POINTWISE[dim])
 
 
 def fitting(space: Space) -> Space:
     """The P2 space itself if it can be solved on, else the P1 space. Raises TooLarge if neither can."""
     problem, dim = space.problem, space.problem.mesh.dim
     if problem.transient:
-        kind, limits = "time-dependent reference", [TRANSIENT[dim], TRANSIENT_P1[dim]]
+        kind, limits = "time-dependent reference", [transient_limit(problem)] * 2
     elif problem.multipliers:
         kind, limits = "reference with a pressure or another constraint", [FACTORISED[dim], 0]
     else:

@@ -1,152 +1,203 @@
 """The weak residual of a time-dependent Problem, for evaluating thousands of times on one Space.
 
-For each unknown and test function v:  r(v) = ∫ (acceleration·u_tt + rate·u_t) v + the terms of the steady form.
-The shape functions at the quadrature points are kept as sparse matrices, so a residual is a few products with them.
+Terms that are linear in the unknowns, with coefficients constant in time, are assembled once into a stiffness, a
+damping and a mass. So is each load that is a function of time times one of space. The rest is evaluated pointwise.
 """
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
+import sympy
 from scipy import sparse
 from scipy.sparse import linalg
+from sympy import Expr, Symbol
 
-from femsets.fem.assembly import Integral, differentiate, integrals, patches
+from femsets.fem.assembly import Integral, Terms, differentiate, patches
+from femsets.fem.elements import PatchBasis
 from femsets.fem.kernels import Kernels
+from femsets.fem.pattern import MatrixSum
+from femsets.fem.pointwise import Pointwise, integrals_in_time, jets, orders
 from femsets.fem.space import Space
 from femsets.mesh import Sites
-from femsets.physics import evaluate, gradient, symbol
+from femsets.physics import AXES, Problem, evaluate, symbol
+from femsets.physics.symbols import ZERO, Select
 
 NUDGE = 1e-4  # of the whole time: the step over which a speed at t = 0 is taken from a field
 
 
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """An integral at its q quadrature points. `tables[k][a]` (q, nodes) gives entry a of unknown k's jet in space."""
-
-    integral: Integral
-    sites: Sites
-    weights: np.ndarray
-    normals: np.ndarray | None
-    tables: list[list[sparse.csr_matrix]]
-
-
-@dataclass(frozen=True, eq=False)
 class Dynamics:
     """A Problem's equations on a Space. A `state` (3, dofs, s) holds u, u_t and u_tt at each of s times."""
 
-    space: Space
+    def __init__(self, space: Space) -> None:
+        problem = space.problem
+        self.space, self.pointwise = space, list[Pointwise]()
+        self._kernels = Kernels(space) if problem.has_integrals else None
+        self._loads: dict[Expr, np.ndarray] = defaultdict(partial(np.zeros, space.dofs))
+        self._levels = np.zeros((space.dofs, len(space.blocks)))
+        sums = [MatrixSum(space) for _ in range(3)]
+        for integral in integrals_in_time(problem):
+            parts = _Parts.of(problem, integral)
+            self._assemble(integral, parts, sums)
+            if parts.rest.residual:
+                self.pointwise += Pointwise.chunks(space, parts.rest)
+        self._matrices = [total.matrix() for total in sums]
+        slopes = [e for part in self.pointwise for block in part.integral.tangent.values() for e in block.values()]
+        timeless = not any(slope.has(symbol("t")) for slope in slopes) and (not self._kernels or self._kernels.timeless)
+        self.fixed_tangents = problem.linear and timeless
+        """Whether the tangents are the same at every state and time."""
 
     def residual(self, state: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The residuals (dofs, s). Dirichlet values and periodic ties are left to the solver."""
-        residual = np.zeros(state.shape[1:])
-        for part in self._parts:
-            for (i,), (a,), factor in self._factors(part, False, state, times):
-                residual[self.space.blocks[i]] += part.tables[i][a].T @ factor
+        # Each unknown's level is taken apart. Over a long step, the rounding of its gradient would act as a source.
+        departures, levels = state[0].copy(), np.array([state[0, block.start] for block in self.space.blocks])
+        for block, level in zip(self.space.blocks, levels, strict=True):
+            departures[block] -= level
+        residual = self._levels @ levels
+        for matrix, vectors in zip(self._matrices, (departures, *state[1:]), strict=True):
+            if matrix.nnz:
+                residual += matrix @ vectors
+        factors = evaluate(list(self._loads), {**self.space.problem.parameters, "x": times, "t": times})
+        for load, factor in zip(self._loads.values(), factors, strict=True):
+            residual += load[:, None] * factor
+        for part in self.pointwise:
+            part.add_residual(residual, part.values(state, times))
         if self._kernels:
             residual += self._kernels.residual(state[0], times)
-        return residual
+        return np.asarray(residual)
 
     def tangents(self, state: np.ndarray, times: np.ndarray) -> list[sparse.csr_matrix]:
         """The residual's derivatives (dofs, dofs) by u, u_t and u_tt, averaged over the times."""
-        sizes = [block.stop - block.start for block in self.space.blocks]
-        grids = [[[sparse.csr_matrix((m, n)) for n in sizes] for m in sizes] for _ in range(3)]
-        for part in self._parts:
-            for (i, j), (a, b), factor in self._factors(part, True, state, times):
-                order, entry = self._entries[b]
-                grids[order][i][j] += part.tables[i][a].T @ sparse.diags(factor.mean(axis=1)) @ part.tables[j][entry]
-        tangents = [sparse.bmat(grid, "csr") for grid in grids]
+        tangents, blocks = list(self._matrices), self.space.blocks
+        sums: dict[tuple[int, int, int], sparse.csr_matrix] = {}
+        for part in self.pointwise:
+            for order, i, j, term in part.tangents(part.values(state, times)) if part.integral.tangent else ():
+                sums[order, i, j] = sums.get((order, i, j), 0) + term
+        for (order, i, j), block in sums.items():
+            entries = block.tocoo()
+            places = entries.row + blocks[i].start, entries.col + blocks[j].start
+            tangents[order] = tangents[order] + sparse.csr_matrix((entries.data, places), tangents[order].shape)
         if self._kernels:
-            tangents[0] += self._kernels.tangent(state[0], times)
+            tangents[0] = tangents[0] + self._kernels.tangent(state[0], times)
         return tangents
 
-    @cached_property
-    def fixed_tangents(self) -> bool:
-        """Whether the tangents are the same at every state and time."""
-        blocks = (block for part in self._parts for block in part.integral.tangent.values())
-        timeless = not any(e.has(symbol("t")) for block in blocks for e in block.values())
-        return self.space.problem.linear and timeless and (not self._kernels or self._kernels.timeless)
-
-    def initial(self) -> np.ndarray:
-        """u and u_t (2, dofs) at t = 0. They are L2 projections, which keep the integral of data that jump."""
+    def _assemble(self, integral: Integral, parts: "_Parts", sums: list[MatrixSum]) -> None:
         space, problem = self.space, self.space.problem
-        state = np.zeros((2, space.dofs))
-        for k, (unknown, block) in enumerate(zip(problem.unknowns, space.blocks, strict=True)):
-            state[0, block] = problem.start[k]
-            ties = sparse.identity(block.stop - block.start, format="csr")[space.periodic_masters[block] - block.start]
-            ties = ties[:, np.unique(ties.indices)]
-            tables = [(part, part.tables[k][0] @ ties) for part in self._parts if not part.integral.on_facets]
-            mass = sparse.csr_matrix(sum(table.T @ sparse.diags(part.weights) @ table for part, table in tables))
-            for order, name in enumerate((unknown, f"{unknown}_t")):
-                if name in problem.initial or order < problem.orders[unknown]:
-                    level = state[order, block.start]
-                    load = sum(t.T @ (p.weights * (self._start(name, k, p.sites) - level)) for p, t in tables)
-                    state[order, block] += (
-                        ties @ linalg.cg(mass, load, rtol=1e-13, M=sparse.diags(1 / mass.diagonal()))[0]
-                    )
-        return state
+        for rule, bases in patches(space, integral.entities, integral.on_facets):
+            known = problem.state(rule.sites.points, normals=rule.normals)
+            for history, loads in parts.loads.items():
+                for (i, a), factor in zip(loads, evaluate(list(loads.values()), known), strict=True):
+                    self._loads[history][space.blocks[i]] += _tested(bases[i], a, factor)
+            matrices: list[dict[tuple[int, int], np.ndarray]] = [{}, {}, {}]
+            for (i, j), entries in parts.linear.items():
+                for (a, b), factor in zip(entries, evaluate(list(entries.values()), known), strict=True):
+                    order, entry = orders(b, problem.mesh.dim)
+                    local = _paired(bases[i], a, factor, bases[j], entry)
+                    matrices[order][i, j] = matrices[order].get((i, j), 0) + local
+                    if b == 0:
+                        self._levels[space.blocks[i], j] += _tested(bases[i], a, factor)
+            for total, blocks in zip(sums, matrices, strict=True):
+                total.add(rule.sites.cells[:: rule.per_entity], blocks)
 
-    def _start(self, name: str, k: int, sites: Sites) -> np.ndarray:
-        """The values (n,) of the entry `name` of the initial state, which is unknown k or its speed."""
-        problem = self.space.problem
-        if name in problem.initial:
-            return np.asarray(evaluate([problem.initial[name]], problem.state(sites.points))[0])
-        if name == problem.unknowns[k]:
-            return self.space.filled(sites, np.zeros(1))[:, 0, k]
-        step = NUDGE * problem.duration
-        return np.asarray(self.space.filled(sites, step * np.arange(3))[..., k] @ [-1.5, 2, -0.5] / step)
 
-    def mean_weights(self, unknown: int) -> np.ndarray:
-        """The weights of an unknown's entries in its mean over the domain."""
-        weights = sum(part.tables[unknown][0].T @ part.weights for part in self._parts if not part.integral.on_facets)
-        return np.asarray(weights / np.sum(weights))
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    """An integral as the coefficients of its `linear` terms, its `loads` and the `rest`."""
 
-    @cached_property
-    def _kernels(self) -> Kernels | None:
-        return Kernels(self.space) if self.space.problem.has_integrals else None
+    linear: Terms
+    loads: dict[Expr, dict[tuple[int, int], Expr]]
+    """By their factor in time, and then by test unknown and entry of its jet."""
+    rest: Integral
 
-    @cached_property
-    def _entries(self) -> list[tuple[int, int]]:
-        """For each entry of a jet in space and time, the order in time and the entry of the jet in space."""
-        return [*((0, entry) for entry in range(1 + self.space.problem.mesh.dim)), (1, 0), (2, 0)]
+    @classmethod
+    def of(cls, problem: Problem, integral: Integral) -> "_Parts":
+        variables, time = jets(problem), symbol("t")
+        zeros = {variable: ZERO for jet in variables for variable in jet}
+        linear, rest = ({k: [ZERO] * (1 + problem.mesh.dim) for k in range(len(variables))} for _ in range(2))
+        loads: dict[Expr, dict[tuple[int, int], Expr]] = defaultdict(lambda: defaultdict(lambda: ZERO))
+        places = {symbol(prefix + axis) for prefix in ("", "n_") for axis in AXES}
+        for (k,), block in integral.residual.items():
+            for a, term in ((a, term) for (a,), factor in block.items() for term in sympy.Add.make_args(factor)):
+                if not _is_affine(term, set(zeros)):
+                    rest[k][a] += term
+                    continue
+                linear[k][a] += term
+                for load in filter(None, sympy.Add.make_args(term.xreplace(zeros))):
+                    shape, history = load.as_independent(time, as_Add=False)
+                    if history.free_symbols & places:
+                        rest[k][a] += load
+                    else:
+                        loads[history][k, a] += shape
+        left = Integral(integral.entities, integral.on_facets, *differentiate(rest, variables))
+        return cls(differentiate(linear, variables)[1], loads, left)
 
-    @cached_property
-    def _jets(self) -> list[tuple]:
-        # No case can give an unknown a name with a prime.
-        dim, unknowns = self.space.problem.mesh.dim, self.space.problem.unknowns
-        return [(symbol(name), *gradient(name, dim), symbol(f"{name}'"), symbol(f"{name}''")) for name in unknowns]
 
-    @cached_property
-    def _parts(self) -> list[_Part]:
-        problem, found = self.space.problem, []
-        for material in problem.materials:
-            factors = {
-                k: (equation.acceleration * jet[-1] + equation.rate * jet[-2] - equation.source, *equation.flux)
-                for k, (equation, jet) in enumerate(zip(material.equations, self._jets, strict=True))
-            }
-            found.append(Integral(material.cells, False, *differentiate(factors, self._jets)))
-        found += [integral for integral in integrals(problem) if integral.on_facets]
-        parts = []
-        for integral in found:
-            for rule, bases in patches(self.space, integral.entities, integral.on_facets):
-                tables = {basis: basis.tables() for basis in set(bases)}
-                normals = None if rule.normals is None else rule.normals[:, None]
-                parts.append(_Part(integral, rule.sites, rule.weights, normals, [tables[b] for b in bases]))
-        return parts
+def _is_affine(term: Expr, variables: set[Symbol]) -> bool:
+    """Whether a term is affine in the variables, with slopes that are constant in time."""
+    slopes = [term.diff(variable) for variable in term.free_symbols & variables]
+    # A jump has a zero derivative on both sides, so look at what it switches on.
+    switches = [jump.args[0] for jump in term.atoms(Select, sympy.sign)]
+    return not any(e.free_symbols & variables for e in slopes + switches) and not any(
+        s.has(symbol("t")) for s in slopes
+    )
 
-    def _factors(
-        self, part: _Part, tangent: bool, state: np.ndarray, times: np.ndarray
-    ) -> list[tuple[tuple[int, ...], tuple[int, ...], np.ndarray]]:
-        """The block, the jets' entries and the weighted values (q, s) of each term."""
-        terms = part.integral.tangent if tangent else part.integral.residual
-        keys = [(block, entry) for block, entries in terms.items() for entry in entries]
-        expressions = [terms[block][entry] for block, entry in keys]
-        used = set().union(*(expression.free_symbols for expression in expressions))
-        points = np.broadcast_to(part.sites.points[:, None], (len(part.sites), len(times), self.space.problem.mesh.dim))
-        values = self.space.problem.state(points, time=times, normals=part.normals)
-        for jet, tables, block in zip(self._jets, part.tables, self.space.blocks, strict=True):
-            for variable, (order, entry) in zip(jet, self._entries, strict=True):
-                if variable in used:
-                    values[variable.name] = tables[entry] @ state[order, block]
-        evaluated = evaluate(expressions, values)
-        return [(*key, part.weights[:, None] * factor) for key, factor in zip(keys, evaluated, strict=True)]
+
+def _tested(basis: PatchBasis, entry: int, factor: np.ndarray) -> np.ndarray:
+    """(nodes,) the integrals of values (e·q,) times an entry of each shape function's jet."""
+    local = np.einsum("beq,eq->be", basis.jets[:, entry], factor.reshape(basis.dx.shape) * basis.dx)
+    return np.bincount(basis.element_dofs.ravel(), local.ravel(), basis.N)
+
+
+def _paired(test: PatchBasis, a: int, factor: np.ndarray, trial: PatchBasis, b: int) -> np.ndarray:
+    """(e, test functions, trial functions) the same for the product of two functions' entries."""
+    left = test.jets[:, a].swapaxes(0, 1) * (factor.reshape(test.dx.shape) * test.dx)[:, None]
+    return np.asarray(left @ trial.jets[:, b].transpose(1, 2, 0))
+
+
+def initial_state(space: Space) -> np.ndarray:
+    """u and u_t (2, dofs) at t = 0. They are L2 projections, which keep the integral of data that jump."""
+    problem, state = space.problem, np.zeros((2, space.dofs))
+    for k, (unknown, block) in enumerate(zip(problem.unknowns, space.blocks, strict=True)):
+        state[0, block] = problem.start[k]
+        for order, name in enumerate((unknown, f"{unknown}_t")):
+            if name in problem.initial and problem.initial[name].is_number:
+                state[order, block] = float(problem.initial[name])
+            elif name in problem.initial or order < problem.orders[unknown]:
+                state[order, block] = projected(space, k, partial(initial_values, space, name, k))
+    return state
+
+
+def initial_values(space: Space, name: str, k: int, sites: Sites) -> np.ndarray:
+    """The values (n,) of the entry `name` of the initial state, which is unknown k or its speed."""
+    problem = space.problem
+    if name in problem.initial:
+        return np.asarray(evaluate([problem.initial[name]], problem.state(sites.points))[0])
+    if name == problem.unknowns[k]:
+        return space.filled(sites, np.zeros(1))[:, 0, k]
+    step = NUDGE * problem.duration
+    return np.asarray(space.filled(sites, step * np.arange(3))[..., k] @ [-1.5, 2, -0.5] / step)
+
+
+def projected(space: Space, k: int, function: Callable[[Sites], np.ndarray]) -> np.ndarray:
+    """The entries of unknown k that come nearest to a function in the mean square."""
+    block, total, level = space.blocks[k], MatrixSum(space), None
+    load = np.zeros(block.stop - block.start)
+    for rule, bases in patches(space, np.arange(len(space.problem.mesh.cells)), on_facets=False):
+        values = function(rule.sites)
+        level = values[0] if level is None else level
+        load += _tested(bases[k], 0, values - level)
+        local = _paired(bases[k], 0, np.ones(len(values)), bases[k], 0)
+        total.add(rule.sites.cells[:: rule.per_entity], {(k, k): local})
+    masters = space.periodic_masters[block] - block.start
+    ties = sparse.identity(len(load), format="csr")[masters][:, np.unique(masters)]
+    mass = ties.T @ total.matrix()[block, block] @ ties
+    return np.asarray(level + ties @ linalg.cg(mass, ties.T @ load, rtol=1e-13, M=sparse.diags(1 / mass.diagonal()))[0])
+
+
+def mean_weights(space: Space, k: int) -> np.ndarray:
+    """The weights of unknown k's entries in its mean over the domain."""
+    rules = patches(space, np.arange(len(space.problem.mesh.cells)), on_facets=False)
+    weights = sum(_tested(bases[k], 0, np.ones(len(rule.weights))) for rule, bases in rules)
+    return np.asarray(weights / np.sum(weights))

@@ -1,8 +1,6 @@
 """Functions of time that are cubic on each step, held by their values at t = 0 and at each step's Radau points."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -12,7 +10,7 @@ WEIGHTS = np.array([16 - 6**0.5, 16 + 6**0.5, 4]) / 36
 # Row k holds the coefficients of s^k in the four Lagrange polynomials on 0 and POINTS.
 LAGRANGE = np.linalg.inv(np.vander(np.r_[0, POINTS], increasing=True))
 
-DROPPED = 1e-7  # of a solution's variation in time: what compression may lose
+GATHERED = 4_000_000  # entries of the modes that are gathered at a time
 
 
 def instants(knots: np.ndarray) -> np.ndarray:
@@ -34,30 +32,28 @@ def stencil(knots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A solution's departure from its mean over time, as a few modes (r, nodes, U) with amplitudes (instants, r)."""
+    """A solution's departure from a fixed state, as a few modes (r, nodes, U) with amplitudes (instants, r)."""
 
     knots: np.ndarray
     amplitudes: np.ndarray
     modes: np.ndarray
 
-    @classmethod
-    def of(cls, knots: np.ndarray, departures: np.ndarray, scales: np.ndarray) -> Self:
-        """The leading singular vectors of departures (instants, nodes, U), with unknowns weighed by 1 / scales (U,)."""
-        matrix = (departures / scales).reshape(len(departures), -1)
-        wide = matrix.shape[0] <= matrix.shape[1]
-        energies, vectors = np.linalg.eigh(matrix @ matrix.T if wide else matrix.T @ matrix)
-        kept = vectors[:, energies > DROPPED**2 * energies[-1]]
-        amplitudes, modes = (kept, kept.T @ matrix) if wide else (matrix @ kept, kept.T)
-        # Single precision suffices for modes of unit size, whatever the units.
-        modes = modes.reshape(len(modes), *departures.shape[1:]) * scales
-        sizes = np.abs(modes).max(axis=(1, 2))
-        return cls(knots, amplitudes * sizes, np.ascontiguousarray(modes / sizes[:, None, None], dtype=np.float32))
-
-    @cached_property
-    def _departures(self) -> np.ndarray:
-        return np.tensordot(self.amplitudes, self.modes.astype(float), 1)
+    def weights(self, times: np.ndarray) -> np.ndarray:
+        """The amplitudes (n, r) at times (n,)."""
+        rows, weights = stencil(self.knots, times)
+        return np.einsum("nk,nkr->nr", weights, self.amplitudes[rows])
 
     def at(self, nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The departures (n, b, U) at nodes (n, b) and times (n,)."""
-        rows, weights = stencil(self.knots, times)
-        return np.einsum("nk,nkbu->nbu", weights, self._departures[rows[:, :, None], nodes[:, None]])
+        distinct, when = np.unique(times, return_inverse=True)
+        weights, (rank, count, unknowns) = self.weights(distinct), self.modes.shape
+        used = np.flatnonzero(np.bincount(nodes.ravel(), minlength=count))
+        # A product of matrices is some ten times faster, entry for entry, than a gather.
+        if len(distinct) * len(used) <= 10 * nodes.size:
+            places = np.empty(count, dtype=np.int64)
+            places[used] = np.arange(len(used))
+            return np.tensordot(weights, self.modes[:, used].astype(float), 1)[when[:, None], places[nodes]]
+        found, size = np.empty((*nodes.shape, unknowns)), GATHERED // (1 + rank * nodes.shape[1] * unknowns) + 1
+        for rows in (slice(first, first + size) for first in range(0, len(nodes), size)):
+            found[rows] = np.einsum("nr,rnbu->nbu", weights[when[rows]], self.modes[:, nodes[rows]])
+        return found

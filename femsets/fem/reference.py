@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from femsets.fem.adaptive import solve_adaptively
-from femsets.fem.capacity import fitting
 from femsets.fem.mixed import Mixed
 from femsets.fem.outcome import Reference
-from femsets.fem.statement import first_space
 from femsets.fem.transient import solve_transient
 from femsets.linalg import TooLarge
 from femsets.physics import Field, Problem
@@ -35,7 +33,7 @@ def solve_fem(
 
     def solve(stated: Problem) -> Reference:
         if stated.transient:
-            return _in_time(stated, accuracy, enough, filled_by)
+            return solve_transient(stated, accuracy, enough, filled_by)
         return solve_adaptively(stated, accuracy, enough, filled_by, places)
 
     found = None
@@ -49,10 +47,3 @@ def _unmixed(found: Reference, mixed: Mixed) -> Reference:
     errors = {group: error for group, error in found.estimated_errors.items() if group not in mixed.names}
     field, coarser = replace(found.field, mixed=mixed), found.coarser and replace(found.coarser, mixed=mixed)
     return replace(found, field=field, coarser=coarser, estimated_errors=errors)
-
-
-def _in_time(problem: Problem, accuracy: float, enough: float, filled_by: Field | None) -> Reference:
-    space = fitting(first_space(problem, filled_by))
-    field, dofs, space_error, time_error = solve_transient(space, accuracy)
-    total = None if space_error is None else space_error + time_error
-    return Reference(field, dofs, space.degree, 0.0, {}, total, time_error)

@@ -1,4 +1,4 @@
-"""Carrying a Problem and a solution to a refined mesh, and measuring how far the solution then moves."""
+"""Carrying a Problem and a solution to a refined mesh."""
 
 from dataclasses import dataclass, replace
 
@@ -6,17 +6,21 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from femsets.fem.elements import shape_functions
-from femsets.fem.field import FemField
-from femsets.fem.magnitudes import denominator, fallback_sizes
 from femsets.fem.space import Space
-from femsets.mesh import CHILDREN, Mesh, Sites, simplex_rule
+from femsets.fem.statement import first_space
+from femsets.mesh import CHILDREN, Mesh, Sites, Subdivision
 from femsets.mesh.simplex import to_barycentric
-from femsets.physics import Field, Periodic, Problem, facet_centres
+from femsets.physics import Field, Periodic, Problem, facet_centres, on_subdivision
 
-# The factor by which one refinement divides the L2 error of P2 is 8 for a smooth solution, 2.5 at an L-shape's corner
-# and 2 at a crack. A weak singularity shows only after several refinements, so a factor above FASTEST is not believed.
-ASSUMED, SLOWEST, FASTEST = 2.0, 1.1, 4.0
+
+def subdivided(problem: Problem, pieces: Subdivision, degree: int, filled_by: Field | None) -> Space:
+    """The space of a problem on the pieces of its mesh. `filled_by` is a Field over the mesh itself."""
+
+    def on_pieces(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        assert filled_by
+        return filled_by(pieces.ascend(sites), time)
+
+    return first_space(on_subdivision(problem, pieces), filled_by and on_pieces).with_degree(degree)
 
 
 def refined(space: Space) -> Space:
@@ -87,34 +91,3 @@ def prolongation(coarse: Space, fine: Space) -> sparse.csr_matrix:
     """The matrix that takes values at the coarse P2 nodes to those at the fine ones."""
     sites = fine.stored.sites
     return coarse.stored.interpolation(Sites(*_ascend(sites.cells, sites.reference), sites.points))
-
-
-def distances(space: Space, nodal: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The RMS difference (groups,) between values (nodes, U) at the P2 nodes, over the spread of the first.
-
-    Each cell's Jacobian is taken as constant, which is ample for an estimate.
-    """
-    mesh = space.problem.mesh
-    points, weights = simplex_rule(mesh.dim, 4)
-    shapes, _ = shape_functions(2, points)
-    mass = (shapes * weights) @ shapes.T
-    shares = mesh.measures / mesh.measure
-
-    def mean_square(columns: np.ndarray) -> np.ndarray:
-        local = (column[space.cell_nodes] for column in columns.T)
-        return np.array([shares @ np.einsum("cb,cb->c", values @ mass, values) for values in local])
-
-    means = np.array([shares @ (column[space.cell_nodes] @ mass.sum(axis=0)) for column in nodal.T])
-    squares = np.stack([mean_square(nodal - other), mean_square(nodal - means), means**2])
-    fallbacks = fallback_sizes(space.problem, FemField(mesh, 0, space.cell_nodes, nodal))
-    norms = zip(space.problem.groups, (np.sqrt(squares[:, group].sum(axis=1)) for group in space.groups), strict=False)
-    return np.array([change / fallbacks.get(name, denominator(spread, size)) for name, (change, spread, size) in norms])
-
-
-def remaining_error(changes: list[np.ndarray]) -> float:
-    """The error left after refinements that moved each group by `changes`, summed as a geometric series."""
-    last = changes[-1]
-    factor = np.full_like(last, ASSUMED)
-    if len(changes) > 1:
-        np.divide(changes[-2], last, out=factor, where=last > 0)
-    return float((last / (np.clip(factor, SLOWEST, FASTEST) - 1)).max())

@@ -1,10 +1,10 @@
-"""Time stepping on one Space by the three-stage Radau IIA method.
+"""One step of the three-stage Radau IIA method on a Space, and an estimate of its error.
 
 It is of fifth order at the ends of steps and of fourth between them. It damps stiff modes fully and resolved waves
 hardly at all, and it meets constraints at every stage. Second derivatives apply the method twice.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,7 @@ from scipy import sparse
 from femsets.errors import SolverError
 from femsets.fem.dynamics import Dynamics
 from femsets.fem.history import LAGRANGE, POINTS
-from femsets.fem.space import Space
-from femsets.linalg import Solver, direct_solver
+from femsets.fem.shifted import shifted_solver
 
 # From the three stages' increments to the derivatives there, on a step of length 1.
 DERIVATIVE = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ LAGRANGE[1:, 1:]
@@ -22,140 +21,141 @@ _values, _vectors = np.linalg.eig(DERIVATIVE)
 _chosen = np.argsort(_values.imag)[1:]
 SHIFTS, FROM_MODES, TO_MODES = _values[_chosen], _vectors[:, _chosen] * [1, 2], np.linalg.inv(_vectors)[_chosen]
 
-TOLERANCE = 1e-9  # of the error left in a step's equations, relative to the range of the solution
+CHECKED = 0.4  # The share of a step at which its cubic is furthest from meeting the equations.
 ROUNDING = 1e-13
 ITERATIONS = 30
 SLOW = 0.2  # corrections that shrink by less than this call for new tangents
-SHORTEST = 2.0**-26  # of the whole time
-JUMP = 1e-3  # of the initial state's range: Dirichlet values that differ from it by more make a sudden start
-SPLITS = 500  # steps that Newton's method may have halved
+RANGE_SHARE = 1e-6  # of an unknown's range: the error that a step's equations may always be left with
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
-    """Values (instants, nodes, U) at the P2 nodes of a space, on the steps between knots (steps + 1,).
+class Step:
+    """From the `state` u and u_t (2, dofs) at `start`. Loads are not evaluated past `latest`, where they may jump."""
 
-    The first are those just after t = 0. `before` (nodes, U) is the initial state, which may break the conditions.
-    """
+    state: np.ndarray
+    start: float
+    length: float
+    latest: float
 
-    space: Space
-    knots: np.ndarray
-    values: np.ndarray
-    before: np.ndarray
+    def times(self, shares: np.ndarray = POINTS) -> np.ndarray:
+        return np.minimum(self.start + self.length * shares, self.latest)
 
-
-def march(dynamics: Dynamics, knots: np.ndarray, tolerance: float = TOLERANCE) -> Trajectory:
-    """The solution from the initial state. A step on which Newton's method fails is halved, which adds a knot."""
-    space, problem, stepper = dynamics.space, dynamics.space.problem, _Stepper(dynamics, tolerance)
-    with np.errstate(all="ignore"):  # an iterate may leave an expression's domain; the step then fails
-        state = dynamics.initial()
-        before, (fixed, prescribed) = space.nodal(state[0]), space.dirichlet
-        jump = np.abs(prescribed - state[0])[fixed].max(initial=0) > JUMP * np.ptp(np.r_[prescribed[fixed], state[0]])
-        if jump or any(equation.order == 0 for material in problem.materials for equation in material.equations):
-            # A first, vanishing step brings the state onto the constraints, and a second finds their multipliers.
-            for start in (0, SHORTEST * knots[-1]):
-                if (stages := stepper.step(state, start, SHORTEST * knots[-1])) is None:
-                    raise _diverged(0)
-                state = np.stack([stages[0, :, -1], state[1]])
-        reached, ahead, vectors = [0.0], list(knots[:0:-1]), [state[0]]
-        while ahead:
-            length = ahead[-1] - reached[-1]
-            if (stages := stepper.step(state, reached[-1], length)) is not None:
-                state = stages[:2, :, -1]
-                vectors += list(stages[0].T.copy())
-                reached.append(ahead.pop())
-            elif length > SHORTEST * knots[-1] and len(reached) + len(ahead) < len(knots) + SPLITS:
-                ahead.append(reached[-1] + length / 2)
-            else:
-                raise _diverged(reached[-1])
-    values = np.stack([space.nodal(vector) for vector in vectors])
-    for k in map(problem.unknowns.index, problem.floating):
-        weights = dynamics.mean_weights(k)
-        values[..., k] -= (values[:, : len(weights), k] @ weights)[:, None]
-    before = np.where([problem.orders[unknown] > 0 for unknown in problem.unknowns], before, values[0])
-    return Trajectory(space, np.array(reached), values, before)
+    def stages(self, increments: np.ndarray) -> np.ndarray:
+        """u, u_t and u_tt (3, dofs, 3) at the stages, from the increments (dofs, 3) of u there."""
+        derivative = DERIVATIVE.T / self.length
+        rates = increments @ derivative
+        return np.stack([self.state[0][:, None] + increments, rates, (rates - self.state[1][:, None]) @ derivative])
 
 
-def _diverged(time: float) -> SolverError:
+def diverged(time: float) -> SolverError:
     return SolverError(
         f"The finite-element reference cannot step past t = {time:.4g}. The solution may blow up there, or a "
         "coefficient be undefined: check the signs of sources and fluxes, or try an earlier time.end or a finer mesh."
     )
 
 
-@dataclass(eq=False)
-class _Stepper:
-    """Simplified Newton iteration. It keeps its tangents while they serve, and their factors while the step does."""
+class Stepper:
+    """Simplified Newton iteration. It keeps its tangents while they serve."""
 
-    dynamics: Dynamics
-    tolerance: float
-    tangents: list[sparse.csr_matrix] = field(default_factory=list)
-    factors: dict[str, list[Solver]] = field(default_factory=dict)  # by the step's length, to ten digits
-
-    def __post_init__(self) -> None:
-        space, problem = self.dynamics.space, self.dynamics.space.problem
-        self.fixed = space.dirichlet[0]
-        self.floating = [space.blocks[problem.unknowns.index(name)] for name in problem.floating]
+    def __init__(self, dynamics: Dynamics) -> None:
+        space, problem = dynamics.space, dynamics.space.problem
+        self.dynamics, self.space, self.fixed = dynamics, space, space.dirichlet[0]
+        self.floating = [problem.unknowns.index(name) for name in problem.floating]
         self.free = space.free
-        self.free[[block.start for block in self.floating]] = False
-        self.ties = sparse.identity(space.dofs, format="csr")[space.periodic_masters]
+        self.free[[space.blocks[k].start for k in self.floating]] = False
         self.spread = space.spread(self.free)
-        judged = [group for group in space.groups if problem.unknowns[group[0]] not in problem.multipliers]
-        self.judged = [np.r_[tuple(space.blocks[k] for k in group)] for group in judged]
+        self.gather = sparse.identity(space.dofs, format="csr")[space.periodic_masters].T.tocsr()
+        self.entries = [np.r_[tuple(space.blocks[k] for k in group)] for group in space.groups]
+        """Those of each group of unknowns."""
+        self.judged = np.array([problem.unknowns[group[0]] not in problem.multipliers for group in space.groups])
+        self.solver, self.residuals = shifted_solver(space, self.free), 0
+        self._stale = True
 
-    def step(self, state: np.ndarray, start: float, length: float) -> np.ndarray | None:
-        """u, u_t and u_tt (3, dofs, 3) at the stages, from u and u_t (2, dofs) at the start. None if it fails."""
-        times, derivative = start + length * POINTS, DERIVATIVE.T / length
-        increments = np.where(self.fixed[:, None], self.dynamics.space.dirichlet_at(times) - state[0][:, None], 0.0)
+    def solve(
+        self, step: Step, slack: np.ndarray, guess: np.ndarray | None = None, offset: np.ndarray | float = 0.0
+    ) -> np.ndarray | None:
+        """u, u_t and u_tt (3, dofs, 3) at the stages, or None if Newton's method fails.
 
-        def stages() -> np.ndarray:
-            rates = increments @ derivative
-            return np.stack([state[0][:, None] + increments, rates, (rates - state[1][:, None]) @ derivative])
-
+        `slack` (groups,) is the error that the equations may be left with, `guess` (dofs, 3) is for the increments of
+        u, and `offset` (dofs, 3) is added to the residuals.
+        """
+        times, linear = step.times(), self.dynamics.fixed_tangents
+        given = self._dirichlet(times) - step.state[0][:, None]
+        increments = np.where(self.fixed[:, None], given, 0.0 if guess is None else guess)
         previous, fresh = np.inf, False
         for _ in range(ITERATIONS):
-            current = stages()
-            if not np.isfinite(residual := self.dynamics.residual(current, times)).all():
+            current = step.stages(increments)
+            if not np.isfinite(residual := self._residual(current, times) + offset).all():
                 break
-            if not self.tangents:
-                self.tangents, self.factors, fresh = self.dynamics.tangents(current, times), {}, True
-                if not all(np.isfinite(tangent.data).all() for tangent in self.tangents):
+            if self._stale:
+                tangents, fresh = self.dynamics.tangents(current, times), True
+                if not all(np.isfinite(tangent.data).all() for tangent in tangents):
                     break
-            correction = self._correction(residual, length)
+                self.solver.renew([sparse.csr_matrix(self.spread.T @ tangent @ self.spread) for tangent in tangents])
+                self._stale = False
+            allowed = self._allowed(slack, current[0])
+            real, pair = TO_MODES @ self._loads(residual).T
+            modes = [self._shifted(SHIFTS[0].real / step.length, real.real, allowed)]
+            modes.append(self._shifted(SHIFTS[1] / step.length, pair, allowed))
+            correction = self.spread @ (FROM_MODES @ np.stack(modes)).real.T
             increments += correction
-            if self.dynamics.fixed_tangents:
-                return stages() if np.isfinite(increments).all() else None
-            size = self._size(correction, current[0] + correction)
+            if linear:
+                return step.stages(increments) if np.isfinite(increments).all() else None
+            sizes = np.array([np.abs(correction[rows]).max() for rows in self.entries])
+            size = (sizes / self._allowed(slack, current[0] + correction))[self.judged].max()
             rate = size / previous
             if size <= 1 or (0 < rate < SLOW and rate * size <= 1 - rate):
-                return stages()
+                return step.stages(increments)
             if rate > 2 or not np.isfinite(size):
-                if fresh:
-                    break
-                self.tangents = []
-                return self.step(state, start, length)
-            if rate > SLOW:
-                self.tangents = []
-            previous = size
-        self.tangents = []
+                self._stale = True
+                return None if fresh else self.solve(step, slack, None, offset)
+            self._stale, previous = rate > SLOW, size
+        self._stale = self._stale or not linear
         return None
 
-    def _correction(self, residual: np.ndarray, length: float) -> np.ndarray:
-        if (key := f"{length:.9e}") not in self.factors:
-            self.factors = dict(list(self.factors.items())[-1:])
-            stiffness, damping, mass = (self.spread.T @ tangent @ self.spread for tangent in self.tangents)
-            shifts = SHIFTS[0].real / length, SHIFTS[1] / length
-            self.factors[key] = [direct_solver((stiffness + s * damping + s**2 * mass).tocsr()) for s in shifts]
-        residual = self.ties.T @ residual
-        # As in the steady solver, what interpolated boundary values leak is shared among a constraint's equations.
-        for block in self.floating:
-            residual[block] -= np.outer(self.dynamics.space.nodes(1).shares, residual[block].sum(axis=0))
-        real, pair = TO_MODES @ -residual[self.free].T
-        modes = np.stack([self.factors[key][0](real.real), self.factors[key][1](pair)])
-        return np.asarray(self.spread @ (FROM_MODES @ modes).real.T)
+    def error(self, step: Step, stages: np.ndarray, slack: np.ndarray) -> np.ndarray:
+        """(dofs,) about the largest error of the step's cubic: its residual between stages, solved back for u.
 
-    def _size(self, correction: np.ndarray, values: np.ndarray) -> float:
-        """A correction's largest entry, over what its group of unknowns tolerates."""
-        floor = ROUNDING * max(np.abs(values[rows]).max() for rows in self.judged) + 1e-300
-        sizes = (np.abs(correction[r]).max() / (self.tolerance * np.ptp(values[r]) + floor) for r in self.judged)
-        return float(max(sizes))
+        So it also sees a fast response to a load or a boundary value that the cubic does not follow.
+        """
+        shift, times = SHIFTS[0].real / step.length, step.times(np.array([CHECKED]))
+        weights = CHECKED ** np.arange(4) @ LAGRANGE[:, 1:]
+        slopes = np.arange(1, 4) * CHECKED ** np.arange(3) @ LAGRANGE[1:, 1:] / step.length
+        moves, gains = stages[:2] - step.state[:, :, None]
+        value, rate, speed = step.state[0] + moves @ weights, moves @ slopes, step.state[1] + gains @ weights
+        misfit = np.where(self.fixed, self._dirichlet(times)[:, 0] - value, 0.0)
+        rate += shift * misfit
+        state = np.stack([value + misfit, rate, gains @ slopes + shift * (rate - speed)])
+        load = self._loads(self._residual(state[..., None], times))[:, 0]
+        if not np.isfinite(load).all():
+            return np.full(len(misfit), np.inf)
+        return np.asarray(misfit + self.spread @ self._shifted(shift, load, self._allowed(slack, stages[0])))
+
+    def _dirichlet(self, times: np.ndarray) -> np.ndarray:
+        return self.space.dirichlet_at(times) if self.fixed.any() else np.zeros((1, len(times)))
+
+    def _residual(self, state: np.ndarray, times: np.ndarray) -> np.ndarray:
+        self.residuals += 1
+        return self.dynamics.residual(state, times)
+
+    def _loads(self, residual: np.ndarray) -> np.ndarray:
+        """The right-hand sides (free entries, s) that cancel residuals (dofs, s)."""
+        residual = self.gather @ residual
+        # As in the steady solver, what interpolated boundary values leak is shared among a constraint's equations.
+        for k in self.floating:
+            block = self.space.blocks[k]
+            residual[block] -= np.outer(self.space.nodes(self.space.degrees[k]).shares, residual[block].sum(axis=0))
+        return np.asarray(-residual[self.free])
+
+    def _shifted(self, shift: complex, load: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        slack = np.empty(self.space.dofs)
+        for rows, size in zip(self.entries, allowed, strict=True):
+            slack[rows] = size
+        return self.solver.solve(shift, load, slack[self.free])
+
+    def _allowed(self, slack: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """(groups,) the slack, or where that is zero a share of the range of values (dofs, 3). Never mere rounding."""
+        ranges, sizes = np.array([(np.ptp(own := values[rows]), np.abs(own).max()) for rows in self.entries]).T
+        return np.asarray(
+            np.where(slack > 0, slack, RANGE_SHARE * ranges) + ROUNDING * sizes[self.judged].max() + 1e-150
+        )

@@ -1,137 +1,233 @@
-"""The time-dependent reference: fit the steps to the solution on the given mesh, then refine the mesh.
+"""The time-dependent reference: fit the steps to the solution, then raise the degree and bisect where the error is.
 
-The time error is the change from halving every step, and the space error comes from the changes between meshes.
+Every round marches through the whole time. The error from the mesh comes from the change between rounds. That from the
+steps is their own estimated error, times how much it accumulates, which the first rounds measure.
 """
 
 import warnings
-from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femsets import progress
 from femsets.errors import FemsetsWarning, SolverError
-from femsets.fem.dynamics import Dynamics
-from femsets.fem.field import FemField
-from femsets.fem.history import LAGRANGE, Motion, instants, shares, stencil
-from femsets.fem.magnitudes import denominator, fallback_sizes
-from femsets.fem.refinement import prolongation, refined, refined_dofs, remaining_error
+from femsets.fem.capacity import fitting, transient_limit
+from femsets.fem.changes import changes, remaining
+from femsets.fem.dynamics import Dynamics, initial_state
+from femsets.fem.indicators import bisected
+from femsets.fem.marching import Control, march
+from femsets.fem.outcome import Reference
+from femsets.fem.refinement import subdivided
 from femsets.fem.space import Space
-from femsets.fem.stepping import TOLERANCE, Trajectory, march
-from femsets.physics import Problem
+from femsets.fem.statement import first_space
+from femsets.fem.trajectory import Trajectory
+from femsets.linalg import TooLarge
+from femsets.mesh import Subdivision
+from femsets.physics import Field, Problem, breakpoints, resolved
 
-FIRST_STEPS, MOST_STEPS = 32, 2048
-PASSES = 4  # of splitting the steps on which the solution bends most
-# Counts keep the result independent of the machine's speed. Every length of step is factorised.
-BUDGET = {1: 4_000, 2: 25_000, 3: 8_000}  # degrees of freedom that refinement may lead to
+# Counts keep the result independent of the machine's speed. Work is counted in about microseconds.
+WORK, CHEAP_WORK = 40e6, 4e6  # in all: up to which the error is brought under `enough`, and under `accuracy`
+BUDGET = {1: 20_000, 2: 300_000, 3: 250_000}  # degrees of freedom that refinement may lead to
 DENSE_BUDGET = 450  # the same with integral terms, which fill the matrix
-WORK = 2_500_000  # degrees of freedom times steps
-ITERATED = 4  # what a step costs when its equations need Newton's method
-OVERHEAD = 500  # what a step costs on any mesh, in degrees of freedom
-LOOSEST = 1e-6  # the most that a low accuracy relaxes Newton's tolerance to
-HALVING = 2.0  # the factor by which halving the steps is trusted to divide the error; it is 16 on a smooth solution
+GROWTH, LEAST_GROWTH = 2.2, 1.35  # of the cells in a refinement. A smaller one says little about the error.
+WORK_EXPONENT = 1.25  # Work grows as this power of the degrees of freedom, since finer cells take more steps too.
+FIRST_TOLERANCE, HALVING = 4e-3, 16.0  # of the steps' errors, and what halving the steps divides it by
+TIGHTEST = 1e-9
+TIME_SHARE = 0.03  # of the last round's error: what the steps of the next may add
+BRIEF = 0.02  # A solution that settles within this share of the time gets a warning.
+INSTANTS = 200  # at which derived fields are compared
+
+_GAINS = {1: (1.3, 16.0), 2: (1.3, 8.0), 3: (1.3, 4.0)}
+"""Bounds on the factor by which a bisection is believed to divide the error. The indicators give it."""
+_GAINS_BY_DEGREE = 2.25, 8.0
 
 
-def solve_transient(space: Space, accuracy: float) -> tuple[FemField, int, float | None, float]:
-    """The solution, its degrees of freedom in space, and its estimated errors from the mesh and from the steps."""
-    dynamics, problem, dim = Dynamics(space), space.problem, space.problem.mesh.dim
-    work = WORK / (1 if dynamics.fixed_tangents else ITERATED)
-    # Leave work for one refinement of the mesh, and for the passes that find the steps.
-    most = min(MOST_STEPS, max(2 * FIRST_STEPS, work / (4 * space.dofs + OVERHEAD)))
-    tolerance = min(max(10 * accuracy**2, TOLERANCE), LOOSEST)
-    solution = _fitted(dynamics, accuracy, most, tolerance)
-    while True:
-        halved = march(dynamics, _split(solution.knots, np.full(len(solution.knots) - 1, 2)), tolerance)
-        time_error = float(_distances(halved, solution).max()) * HALVING / (HALVING - 1)
-        if time_error <= accuracy / 2 or len(halved.knots) - 1 > most:
-            break
-        solution = halved
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """A march with its `control`, and the one on a `coarser` space, whose errors' energy was `gains` times more."""
 
-    changes: list[np.ndarray] = []
-    budget = DENSE_BUDGET if problem.has_integrals else BUDGET[dim]
-    while space.degree == 2 and refined_dofs(solution.space) <= min(budget, work / (len(solution.knots) - 1)):
-        if changes and remaining_error(changes) <= max(accuracy - time_error, time_error / 4):
-            break
+    solution: Trajectory
+    control: Control
+    accumulation: float
+    """The error from the steps, over their own errors."""
+    spent: float
+    """The work of this round and all before it."""
+    coarser: Trajectory | None = None
+    gains: np.ndarray | None = None
+    errors: dict[str, float] | None = None
+    """Those from the mesh, by group of unknowns."""
+
+    @property
+    def time_error(self) -> float:
+        return self.accumulation * self.solution.step_error
+
+    @property
+    def error(self) -> float | None:
+        if self.errors is None:
+            return None
+        penalised = self.solution.space.problem.penalised
+        return max(error for group, error in self.errors.items() if group not in penalised) + self.time_error
+
+
+def solve_transient(problem: Problem, accuracy: float, enough: float, filled_by: Field | None) -> Reference:
+    """The reference of a time-dependent problem. The arguments are those of `solve_fem`."""
+    pieces, enough = resolved(problem), max(enough, accuracy)
+    space = fitting(subdivided(problem, pieces, 2, filled_by))
+    # With no room for a finer space, a coarser one comes first. Equal degrees are unstable with a multiplier.
+    cramped = _cubic_dofs(space) > _most_dofs(space) and not problem.multipliers and not problem.has_integrals
+    last = _first_round(problem, space.with_degree(1) if cramped else space, pieces, filled_by, accuracy)
+    while space.degree > 1 and (last.error is None or last.error > accuracy):
         try:
-            fine = march(Dynamics(refined(solution.space)), solution.knots, tolerance)
-        except SolverError as error:
-            message = f"The reference stays at {solution.space.dofs:,} unknowns. {error}"
-            warnings.warn(message, FemsetsWarning, stacklevel=3)
+            if (following := _next_round(problem, last, accuracy, enough, filled_by)) is None:
+                break
+        except TooLarge:
+            if last.solution.space.degree < space.degree:
+                raise
             break
-        changes.append(_distances(fine, solution))
-        solution = fine
-    space_error = remaining_error(changes) if changes else None
-    if not changes:
-        if space.degree == 2 and not problem.multipliers:  # equal degrees are unstable
-            with suppress(SolverError):
-                linear = march(Dynamics(space.with_degree(1)), solution.knots, tolerance)
-                space_error = float(_distances(solution, linear).max())
-        solution, time_error = halved, time_error / HALVING
-    return _field(problem, len(changes), solution), solution.space.dofs, space_error, time_error
-
-
-def _fitted(dynamics: Dynamics, accuracy: float, most: float, tolerance: float) -> Trajectory:
-    """The solution on at most about `most` steps, which are short where it changes quickly."""
-    end = dynamics.space.problem.duration
-    solution = march(dynamics, np.linspace(0, end, FIRST_STEPS + 1), tolerance)
-    for _ in range(PASSES):
-        knots, values = solution.knots, solution.values
-        # A step's cubic term goes as the third power of its length, and the error as the fourth.
-        cubic = sum(weight * values[k : len(values) - 3 + k : 3] for k, weight in enumerate(LAGRANGE[3]))
-        bends = (np.sqrt(_squares(solution.space, np.asarray(cubic))) / _denominators(solution)).max(axis=1)
-        excess = bends * np.sqrt(np.diff(knots) * FIRST_STEPS / end) / (15 * accuracy**0.75)
-        halvings = np.clip(np.ceil(np.log2(excess + 1e-300) / 3.5), 0, None)
-        while (pieces := 2 ** np.clip(halvings, 0, 3).astype(int)).sum() > max(most, len(pieces)):
-            halvings -= 1
-        if (pieces == 1).all():
+        except SolverError as fault:
+            message = f"The reference stays at {last.solution.space.dofs:,} unknowns. {fault}"
+            warnings.warn(message, FemsetsWarning, stacklevel=4)
             break
-        solution = march(dynamics, _split(knots, pieces), tolerance)
-    return solution
+        last = following
+    if last.errors is None and space.degree > 1:
+        last = _against_lower(last)
+    solution = last.solution
+    if (settled := solution.settling_time) < BRIEF * problem.duration:
+        message = (
+            f"The solution settles by t = {settled:.2g}, which is {settled / problem.duration:.1g} of the interval. "
+            f"Errors are means over the whole interval, and say little about that start. Set time.end to about "
+            f"{2 * settled:.1g}, or solve the steady case."
+        )
+        warnings.warn(message, FemsetsWarning, stacklevel=4)
+    return Reference(
+        solution.field,
+        solution.space.dofs,
+        solution.space.degree,
+        0.0,
+        _all_errors(problem, last),
+        last.error,
+        last.time_error,
+        last.coarser.field if last.coarser else None,
+    )
 
 
-def _split(knots: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    """The knots after dividing each step into equal pieces (steps,)."""
-    return np.asarray(np.interp(np.arange(pieces.sum() + 1), np.r_[0, np.cumsum(pieces)], knots))
+def _first_round(
+    problem: Problem, space: Space, pieces: Subdivision, filled_by: Field | None, accuracy: float
+) -> _Round:
+    """March on one space with ever shorter steps, until the change shows how their errors accumulate."""
+    progress.note(f"{space.dofs:,} unknowns")
+    dynamics, initial = Dynamics(space), initial_state(space)
+    # Even steps give the spreads that the tolerance is a share of. Newton's method needs shorter ones.
+    control = Control(breakpoints(first_space(problem, filled_by).problem))
+    solution = march(pieces, dynamics, initial, control if problem.linear else replace(control, fewest=32))
+    spent, tolerance, last = solution.work, FIRST_TOLERANCE, None
+    while True:
+        control = replace(control, spreads=solution.spreads, tolerance=tolerance, work=WORK / 6)
+        before, solution = solution, march(pieces, dynamics, initial, control)
+        spent += solution.work
+        change, accumulation = float(solution.distances(before).max()), last.accumulation if last else 1.0
+        # The change is the earlier march's error only if the later one's steps are clearly better.
+        if last and 0 < solution.step_error < before.step_error / 3:
+            accumulation = max(change / before.step_error, 1.0)
+        rescaled = (control.spreads / solution.spreads).max() > 3 if control.spreads is not None else False
+        checked, last = last is not None and not rescaled, _Round(solution, control, accumulation, spent)
+        # Errors that accumulate do so as a higher power of the step, so a high factor is worth measuring again.
+        trusted = change <= FIRST_TOLERANCE and (accumulation < 3 or last.time_error <= accuracy / 4)
+        affordable = spent + 2 * solution.work <= (CHEAP_WORK / 3 if change <= FIRST_TOLERANCE else WORK / 3)
+        if tolerance <= TIGHTEST or spent > WORK / 2 or (checked and (trusted or not affordable)):
+            return last
+        tolerance = min(tolerance, max(3 * solution.step_error, TIGHTEST)) / HALVING if not rescaled else tolerance / 2
 
 
-def _node_shares(space: Space) -> np.ndarray:
-    """Positive weights (nodes,) for a mean over the domain, which is ample for an estimate."""
-    mesh, count = space.problem.mesh, space.cell_nodes.shape[1]
-    return np.bincount(space.cell_nodes.ravel(), np.repeat(mesh.measures / (mesh.measure * count), count))
+def _next_round(
+    problem: Problem, last: _Round, accuracy: float, enough: float, filled_by: Field | None
+) -> _Round | None:
+    """The round on a finer space, if one is within the limits."""
+    coarse, error = last.solution, last.error
+    space, pieces, bounds = coarse.space, coarse.pieces, _GAINS_BY_DEGREE
+    wanted = max(accuracy / 4, TIME_SHARE * (enough if error is None else error))
+    if error is None:
+        wanted = max(wanted, min(last.time_error, TIME_SHARE * FIRST_TOLERANCE))
+    tolerance = last.control.tolerance * wanted / max(last.time_error, 1e-300)
+    tolerance = float(np.clip(tolerance, max(last.control.tolerance / HALVING**2, TIGHTEST), FIRST_TOLERANCE))
+    tolerance = min(tolerance, 10 * wanted)
+    left = (CHEAP_WORK if error is not None and error <= enough else WORK) - last.spent
+    more_steps = max(last.control.tolerance / tolerance, 1) ** 0.25
+    growth = (max(left, 0) / (coarse.work * more_steps)) ** (1 / WORK_EXPONENT)
+    most = min(growth * space.dofs, _most_dofs(space))
+    if space.degree == 1:
+        space = space.with_degree(2)
+    # The first comparison is made whatever its work, since only that gives an error. The integrals' rules are for P2.
+    elif (
+        space.degree == 2 and not problem.has_integrals and _cubic_dofs(space) <= (most if error else _most_dofs(space))
+    ):
+        space = space.with_degree(3)
+    elif (growth := min(GROWTH, most / space.dofs)) >= LEAST_GROWTH:
+        weights = list((last.errors or dict.fromkeys(problem.unknown_groups, 1.0)).values())
+        priorities = coarse.indicators.priorities([max(weight, max(weights) / 4) for weight in weights])
+        pieces = bisected(pieces, priorities, growth)
+        space, bounds = subdivided(problem, pieces, space.degree, filled_by), _GAINS[problem.mesh.dim]
+        if space.dofs > most * LEAST_GROWTH:
+            return None
+    else:
+        return None
+    progress.note(f"{space.dofs:,} unknowns" + ("" if error is None else f", to lower an error of {error:.1e}"))
+    control = replace(last.control, spreads=coarse.spreads, tolerance=tolerance, work=max(WORK - last.spent, WORK / 2))
+    fine = march(pieces, Dynamics(space), initial_state(space), control)
+    following = _compared(_Round(fine, control, last.accumulation, last.spent + fine.work), coarse, bounds)
+    assert following.errors is not None
+    # A refinement that seems to gain far more than any should may have missed the error's source.
+    for group, earlier in (last.errors or {}).items():
+        following.errors[group] = max(following.errors[group], earlier / (2 * bounds[1]))
+    return following
 
 
-def _squares(space: Space, values: np.ndarray) -> np.ndarray:
-    """Each group's mean square (n, groups) over the domain, of values (n, nodes, U)."""
-    squares = np.einsum("tnu,tnu,n->tu", values, values, _node_shares(space))
-    return np.stack([squares[:, group].sum(axis=1) for group in space.groups], axis=1)
+def _compared(fine: _Round, coarse: Trajectory, bounds: tuple[float, float]) -> _Round:
+    """A round with the errors that its change from a coarser solution shows."""
+    solution, problem = fine.solution, fine.solution.space.problem
+    after, before = (each.indicators.energies.sum(axis=0) for each in (solution, coarse))
+    gains = np.clip(np.divide(before, after, out=np.full(len(after), GROWTH), where=after > 0), *bounds)
+    moved = dict(zip(problem.unknown_groups, solution.distances(coarse).tolist(), strict=True))
+    return replace(fine, coarser=coarse, gains=gains, errors=remaining(problem, moved, gains))
 
 
-def _denominators(solution: Trajectory) -> np.ndarray:
-    """What each group's errors are divided by (groups,): as a rule its spread over space and time."""
-    space, values, weights = solution.space, solution.values, shares(solution.knots)
-    means = _node_shares(space) @ np.tensordot(weights, values, 1)
-    spreads = np.sqrt(weights @ _squares(space, values - means))
-    fallbacks = fallback_sizes(space.problem, FemField(space.problem.mesh, 0, space.cell_nodes, np.abs(values).max(0)))
-    groups = zip(space.problem.groups, space.groups, spreads, strict=False)
-    return np.array([fallbacks.get(name, denominator(s, float(np.linalg.norm(means[own])))) for name, own, s in groups])
+def _against_lower(only: _Round) -> _Round:
+    """The errors of a P2 solution for which no finer space fits, by its distance from its own P1 interpolant.
+
+    A multiplier is P1 already. Its error is taken to be that of the others' gradients, which is about the root.
+    """
+    solution, space = only.solution, only.solution.space
+    through = space.transfer(1, 2) @ space.transfer(2, 1)
+    modes = np.array([through @ mode for mode in solution.motion.modes]).reshape(solution.motion.modes.shape)
+    linear = replace(solution, final=through @ solution.final, motion=replace(solution.motion, modes=modes))
+    found = _compared(only, linear, (_GAINS_BY_DEGREE[0],) * 2)
+    assert found.errors is not None
+    worst = max(found.errors.values())
+    for group, members in space.problem.unknown_groups.items():
+        if space.problem.unknowns[members[0]] in space.problem.multipliers:
+            found.errors[group] = worst**0.5
+    return found
 
 
-def _distances(fine: Trajectory, coarse: Trajectory) -> np.ndarray:
-    """The RMS difference (groups,) over space and time, relative to the finer solution's spread."""
-    same_mesh = fine.space.problem is coarse.space.problem
-    lift = None if same_mesh else prolongation(coarse.space, fine.space)
-    differences = fine.values.copy()
-    for difference, rows, weights in zip(differences, *stencil(coarse.knots, instants(fine.knots)), strict=True):
-        values = np.tensordot(weights, coarse.values[rows], 1)
-        difference -= values if lift is None else lift @ values
-    return np.asarray(np.sqrt(shares(fine.knots) @ _squares(fine.space, differences)) / _denominators(fine))
+def _all_errors(problem: Problem, last: _Round) -> dict[str, float]:
+    """By group, derived ones too. Those are compared while the solution still changes."""
+    if last.errors is None or last.coarser is None or last.gains is None:
+        return {}
+    solution, errors = last.solution, dict(last.errors)
+    if len(errors) < len(problem.groups):
+        times = (np.arange(INSTANTS) + 0.5) / INSTANTS * min(max(2 * solution.settling_time, 1e-300), problem.duration)
+        moved = changes(problem, solution.field, last.coarser.field, solution.pieces, times)
+        errors = remaining(problem, moved, last.gains) | errors
+    return {group: error + last.time_error for group, error in errors.items()}
 
 
-def _field(problem: Problem, levels: int, solution: Trajectory) -> FemField:
-    mean, scales = np.tensordot(shares(solution.knots), solution.values, 1), np.ones(len(problem.unknowns))
-    for group, scale in zip(solution.space.groups, _denominators(solution), strict=True):
-        scales[group] = scale
-    # One vanishing step leads from the initial state to the one that meets the conditions.
-    knots = np.insert(solution.knots, 1, 1e-9 * solution.knots[1])
-    values = np.concatenate([[solution.before], solution.values[[0, 0]], solution.values])
-    values -= mean
-    motion = Motion.of(knots, values, scales)
-    return FemField(problem.mesh, levels, solution.space.cell_nodes, mean, motion)
+def _most_dofs(space: Space) -> float:
+    problem = space.problem
+    if problem.has_integrals:
+        return DENSE_BUDGET
+    return min(BUDGET[problem.mesh.dim], transient_limit(problem))
+
+
+def _cubic_dofs(space: Space) -> float:
+    """About how many the cubic space has, without the work of numbering its nodes. A P2 space is given."""
+    return float(space.dofs * 1.5**space.problem.mesh.dim)
