@@ -66,6 +66,15 @@ def latest(start: float, end: float) -> float:
     return max(end - INSIDE * (end - start) - 16 * float(np.spacing(end)), (start + end) / 2)
 
 
+def _vanishing(dynamics: Dynamics, initial: np.ndarray) -> float:
+    """A time in which the state hardly changes, even at the node that responds fastest."""
+    with np.errstate(all="ignore"):
+        tangents = dynamics.tangents(np.stack([*initial, 0 * initial[0]])[..., None], np.zeros(1))
+        stiffness, damping, mass = (np.abs(tangent.diagonal()) for tangent in tangents)
+        times = np.maximum(damping / stiffness, np.sqrt(mass / stiffness))
+    return float((VANISHING_MARGIN * times[times > 0]).min(initial=VANISHING * dynamics.space.problem.duration))
+
+
 class _Marcher:
     """The state, and all that is recorded on the way to it."""
 
@@ -79,6 +88,7 @@ class _Marcher:
         self.shares, self.means = node_shares(space), {k: mean_weights(space, k) for k in self.stepper.floating}
         self.constrained = any(each.order == 0 for material in problem.materials for each in material.equations)
         self.entries = sum(table.nnz for part in dynamics.pointwise for table in part.tables.values())
+        self.vanishing = _vanishing(dynamics, initial)
 
     @property
     def work(self) -> float:
@@ -100,7 +110,7 @@ class _Marcher:
         while done < 1:
             now, length = start + span * float(done), span * 2.0**-level
             if not done and vanishing > VANISHING_MARGIN * length:
-                vanishing = min(VANISHING * self.space.problem.duration, VANISHING_MARGIN**2 * length)
+                vanishing = min(self.vanishing, VANISHING_MARGIN**2 * length)
                 vanishing = 2.0 ** np.floor(np.log2(vanishing))
                 state, jumped = self._restarted(start, vanishing, last)
             step = Step(state, now, length, last)

@@ -38,8 +38,7 @@ class Recorder:
 
     def __init__(self, space: Space, dropped: np.ndarray) -> None:
         self.space, self.dropped = space, dropped
-        shape = space.stored.count, len(space.blocks)
-        self.latest, self.amplitudes, self.modes = np.zeros(shape), np.zeros((0, 0)), np.zeros((0, *shape))
+        self.latest, self.amplitudes, self.modes = np.zeros(0), np.zeros((0, 0)), np.zeros(0)
         self._waiting: list[np.ndarray] = []
 
     def add(self, nodal: np.ndarray) -> None:
@@ -58,7 +57,7 @@ class Recorder:
 
     def _compress(self) -> None:
         (earlier, rank), count, latest = self.amplitudes.shape, len(self._waiting), self._waiting[-1]
-        rows = np.concatenate([self.modes, [self.latest if earlier else latest], self._waiting])
+        rows = np.stack([*self.modes, self.latest if earlier else latest, *self._waiting])
         rows[rank:] -= latest
         self.latest, self._waiting = latest, []
         coefficients = np.zeros((earlier + count, len(rows)))
@@ -72,7 +71,6 @@ class Recorder:
             gram += own / max(dropped**2 * len(latest), GRAM_ROUNDING**2 * np.trace(own), 1e-300)
         energies, vectors = np.linalg.eigh(gram)
         kept = vectors[:, energies > 1]
-        # Taken from the coefficients, the amplitudes of an instant with no departure are rounding, and not truncation.
         self.amplitudes, self.modes = orthonormal @ kept, np.tensordot(kept.T @ triangle, rows, 1)
         self.amplitudes[-1] = 0
 

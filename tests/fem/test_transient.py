@@ -6,12 +6,12 @@ import pytest
 from femsets import SolverError, load_case
 from femsets.case import build_case
 from femsets.fem import solve_fem, transient
-from femsets.fem.dynamics import Dynamics
+from femsets.fem.dynamics import Dynamics, initial_state
 from femsets.fem.history import instants
+from femsets.fem.marching import Control, march
 from femsets.fem.space import Space
-from femsets.fem.stepping import march
 from femsets.mesh import box
-from femsets.physics import evaluate
+from femsets.physics import evaluate, resolved
 from femsets.validation import compare, probe_values, sample
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -44,15 +44,18 @@ def one_mesh(monkeypatch):
         ({"rate": "1 + t", "source": "-3 * (1 + t) * (1 + x^2) * sin(3*t) - 2 * cos(3*t)"}, {}),
     ],
 )
-def test_the_steps_converge_at_third_order_or_better(equation, initial):
+def test_the_steps_converge_at_third_order_or_better(equation, initial, monkeypatch):
+    monkeypatch.setattr("femsets.fem.stepping.RANGE_SHARE", 1e-9)
     exact = "(1 + x^2) * cos(3*t)"
     tables = {"equation": {"u": {"flux": ["u_x"], **equation}}, "boundary": {"ends": ALL | {"u": exact}}}
     case = case_of(1, 3, "custom", initial={"u": exact, **initial}, exact={"u": exact}, **tables)
     dynamics, errors = Dynamics(Space(case.problem)), []
     for steps in (8, 16):
-        solution = march(dynamics, np.linspace(0, 1, steps + 1))
-        expected = np.outer(np.cos(3 * instants(solution.knots)), 1 + dynamics.space.stored.sites.points**2)
-        errors.append(np.abs(solution.values[..., 0] - expected).max())
+        control = Control(np.array([0.0, 1.0]), fewest=steps)
+        solution = march(resolved(case.problem), dynamics, initial_state(dynamics.space), control)
+        motion = solution.motion
+        expected = np.outer(np.cos(3 * instants(motion.knots)), 1 + dynamics.space.stored.sites.points**2)
+        errors.append(np.abs(solution.final[:, 0] + motion.amplitudes @ motion.modes[..., 0] - expected).max())
     assert np.log2(errors[0] / errors[1]) > 2.9
     assert errors[1] < 1e-4
 
