@@ -9,7 +9,7 @@ from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.errors import FemsetsWarning, SolverError
 from femsets.linalg import TooLarge
 from femsets.physics import Problem
-from femsets.training.local import LEAST_GROWTH, Adaptation, Budget
+from femsets.training.local import LEAST_GROWTH, Adaptation, Budget, Overrun
 from femsets.training.model.field import NetworkField
 from femsets.training.schedule import TRIAL_STEPS
 
@@ -21,13 +21,18 @@ _ERROR_PER_ROOT_LOSS = 0.1
 """The shared network's error over the spread is at most about this times the root of its loss. Empirical."""
 _DOUBT = 3
 """The local probes' estimate of their own error is trusted to within this factor."""
+_AGREEMENT = 0.1
+"""Within this share of the tolerance, two fields are the same answer."""
+_OUT_OF_REACH = 1e-7
+"""Rounds do not go on to a smaller error."""
+_FIRST_SHARE = 0.5
+"""Of the time left, what a first march may take. If it is abandoned, the shared network has the rest."""
 
 
 def uses_local_probes(problem: Problem, network: NetworkSettings, training: TrainingSettings) -> bool:
     """Whether a run tries local probes. Where they are asked for and cannot be had, a warning says why."""
     obstacles = {
         'preset = "paper"': network.preset,
-        "time": problem.transient,
         "a pressure or another constraint": problem.multipliers,
         "an integral term": problem.has_integrals,
         "a range": problem.ranges,
@@ -49,11 +54,13 @@ class Handover:
     adaptation: Adaptation
     budget: Budget
     loss: float
+    insisted: bool
+    """Whether the local probes are the answer however the shared network does."""
 
     @classmethod
-    def of(cls, shared: NetworkField, loss: float, budget: Budget) -> "Handover":
+    def of(cls, shared: NetworkField, loss: float, budget: Budget, insisted: bool) -> "Handover":
         useful = loss <= _USEFUL_LOSS and len(shared.problem.mesh.cells) <= _USEFUL_CELLS
-        return cls(Adaptation(shared, useful), budget, loss)
+        return cls(Adaptation(shared, useful and not shared.problem.transient), budget, loss, insisted)
 
     def take_rounds(self, seconds_left: Callable[[], float], go_on: Callable[[], bool]) -> str:
         """Take rounds until there is a reason to stop, and return it. `go_on` is called after each."""
@@ -61,7 +68,9 @@ class Handover:
         while not isinstance(growth := self.budget.next_growth(adaptation.rounds, seconds_left()), str):
             growth = min(growth, most)
             try:
-                adaptation.step(growth)
+                adaptation.step(growth, seconds_left() if adaptation.rounds else self._first_seconds(seconds_left()))
+            except Overrun:
+                return "time"
             except TooLarge as error:
                 most = sqrt(growth)
                 if not adaptation.rounds:
@@ -73,18 +82,46 @@ class Handover:
                 return self._failed(error)
             if not go_on():
                 return "interrupted"
+            if self._confirms_shared():
+                return "converged"
             if most < inf:
                 return "memory"
         return growth
 
+    @property
+    def needed(self) -> bool:
+        """Whether there is to be a round however late it is. A network can miss a narrow load and show no loss."""
+        return self.insisted or self.adaptation.narrow
+
     def shared_holds_its_own(self) -> bool:
-        """Whether the local probes have failed to show that they are better than the shared network."""
-        if not self.adaptation.rounds:
+        """Whether the local probes have failed to show that they are better than the shared network.
+
+        Its loss speaks for it only as far as the local probes agree with it.
+        """
+        adaptation, tolerance = self.adaptation, self.budget.tolerance
+        if not adaptation.rounds:
             return True
-        own, local = _ERROR_PER_ROOT_LOSS * sqrt(self.loss), self.adaptation.rounds[-1]["error"]
-        if local is None:
-            return own <= self.budget.tolerance
-        return own <= local and self.adaptation.distance(self.adaptation.shared) <= _DOUBT * local
+        local = adaptation.rounds[-1]["error"]
+        if self.insisted or self._claimed > (tolerance if local is None else local):
+            return False
+        allowed = inf if local is None else _DOUBT * local
+        if adaptation.narrow:
+            allowed = min(allowed, _AGREEMENT * tolerance)
+        return allowed == inf or adaptation.distance(adaptation.shared) <= allowed
+
+    @property
+    def _claimed(self) -> float:
+        return _ERROR_PER_ROOT_LOSS * sqrt(self.loss)
+
+    def _first_seconds(self, left: float) -> float:
+        return inf if self.needed else _FIRST_SHARE * left
+
+    def _confirms_shared(self) -> bool:
+        """Whether a transient's rounds have borne out a shared network that they are not going to overtake."""
+        error = self.adaptation.rounds[-1]["error"]
+        if error is None or error > _AGREEMENT * self.budget.tolerance or self._claimed > _OUT_OF_REACH:
+            return False
+        return self.adaptation.shared.problem.transient and self.shared_holds_its_own()
 
     def _failed(self, error: Exception) -> str:
         rounds = self.adaptation.rounds

@@ -170,7 +170,6 @@ class _Run:
     def _take_rounds(self, tolerance: float) -> tuple[str, Adaptation | None]:
         """Why the rounds ended, and the local probes unless the shared network is to go on alone."""
         trainer, schedule, checkpoint = self.trainer, self.trainer.schedule, self.session.checkpoint
-        insisted = trainer.network.local is True
 
         def seconds_left() -> float:
             return (schedule.seconds or inf) - (perf_counter() - self.began)
@@ -179,11 +178,12 @@ class _Run:
         shared = replace(trainer.field, network=deepcopy(trainer.field.network))
         shared.assign(trainer.kept)
         shared.network.cpu()
-        handover = Handover.of(shared, trainer.best.loss, Budget(tolerance, bool(trainer.training.steps)))
+        budget = Budget(tolerance, bool(trainer.training.steps))
+        handover = Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
         local, saved = handover.adaptation, checkpoint and checkpoint.saved
         if saved and "local" in saved and saved["descent"]["steps"] == trainer.steps:
             local.restore(saved["local"])
-        elif seconds_left() <= 0 and not insisted:
+        elif seconds_left() <= 0 and not handover.needed:
             return "time", None
 
         def go_on() -> bool:
@@ -195,7 +195,7 @@ class _Run:
             return not self.requests
 
         ended = handover.take_rounds(seconds_left, go_on)
-        kept = local.rounds and (insisted or ended == "interrupted" or not handover.shared_holds_its_own())
+        kept = local.rounds and (ended == "interrupted" or not handover.shared_holds_its_own())
         return ended, local if kept else None
 
     def _clock(self) -> float:

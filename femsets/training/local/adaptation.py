@@ -1,21 +1,25 @@
 """Rounds of local probes: solve for the heads, estimate the error, and split the patches where the residual is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from time import perf_counter
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import torch
 
 from femsets.errors import SolverError
-from femsets.mesh import Quadrature, Sites, cell_quadrature
-from femsets.physics import Field, undivided
-from femsets.training.local.field import LocalField
+from femsets.mesh import Sites, Subdivision
+from femsets.physics import Field, breakpoints, resolved
+from femsets.training.local.field import LocalField, SteadyField, TransientField
 from femsets.training.local.indicators import Indicators
 from femsets.training.local.layer import Layer, tanh_layer
+from femsets.training.local.marching.solving import march_heads
 from femsets.training.local.newton import Solution, solve_heads
 from femsets.training.local.patches import Patches
+from femsets.training.local.sample import Difference, Sample
 from femsets.training.local.singular import SingularEdges
 from femsets.training.local.space import Space
 from femsets.training.local.terms import Terms
@@ -27,8 +31,10 @@ _GAINS = 1.3, 4.0
 _HALVING_GAIN = 3.0
 """Halving a patch is taken to leave each half with this many times less of the indicator. Empirical."""
 _MOST_HALVINGS = 3
-_SAMPLED_CELLS = 50_000
-"""On a larger mesh, rounds are compared at one point of each cell."""
+_STEP_TOLERANCES = 1e-8, 1e-3
+"""Bounds on the error of a step in time, over the spread. The first round has the loosest."""
+_STEP_SHARE = 0.03
+"""That error is this share of the last round's estimate, so that the steps stay ahead of the patches."""
 
 
 class Round(TypedDict):
@@ -41,6 +47,10 @@ class Round(TypedDict):
     """By group of unknowns, the sum of the patches' indicators."""
     error: float | None
     """The estimated error over the spread, in the worst group. It takes two rounds to know."""
+    spreads: NotRequired[list[float]]
+    """In a transient, the standard deviation of each group over space and time."""
+    work: NotRequired[int]
+    """In a transient, the entries of a steady round that would take about as long."""
 
 
 @dataclass(eq=False)
@@ -57,24 +67,37 @@ class Adaptation:
     priorities: np.ndarray | None = None
     """`(patches,)` each one's share of the error."""
 
-    def step(self, growth: float) -> None:
-        """One round, on about `growth` times as many patches as the last. On SolverError nothing has changed."""
+    def step(self, growth: float, seconds: float = inf) -> None:
+        """One round, on about `growth` times as many patches as the last.
+
+        A march through time raises Overrun once it has taken `seconds`. On that and SolverError nothing has changed.
+        """
         problem, began = self.shared.problem, perf_counter()
         if self.latest is None or self.priorities is None:
-            patches = Patches.first(problem, undivided(problem))
+            patches = Patches.first(problem, self._start)
         else:
             patches = self.latest.patches.split(problem, halvings(self.priorities, growth))
         layer = self.layer or tanh_layer(problem.mesh.dim)
         space = Space(problem, patches, self._edges, layer, self.shared if self.sees_shared else None)
         with np.errstate(all="ignore"):  # A trial step may leave an expression's domain, which the damping handles.
-            self._conclude(space, self._solve(space), began)
+            if problem.transient:
+                outcome = self._marched(space, lambda: began + seconds - perf_counter())
+            else:
+                outcome = self._steady(space)
+            self._conclude(outcome, began)
+
+    @property
+    def narrow(self) -> bool:
+        """Whether some load is too narrow or too brief for the points of the shared network to be sure of it."""
+        return len(self._start.cells) > len(self.shared.problem.mesh.cells) or len(self._breakpoints) > 2
 
     def distance(self, other: Field) -> float:
         """The RMS difference of a field from the latest round's, over the spread, in the worst group of unknowns."""
         assert self.latest
-        values = self.latest(self._sample.sites)[0]
-        squares = self._relative_squares(other(self._sample.sites)[0] - values, values)
-        return float(np.sqrt(np.max([self._shares @ each for each in squares.values()])))
+        sample = Sample.of(self.latest)
+        squares, variances = sample.distances(other), sample.difference(None).variances
+        groups = self.shared.problem.unknown_groups.values()
+        return float(np.sqrt(np.max([squares[members].sum() / (variances[members].sum() or 1) for members in groups])))
 
     def state(self) -> State:
         """What `restore` needs, beside the shared network."""
@@ -102,50 +125,75 @@ class Adaptation:
                 raise
             return solve_heads(space, self._terms, None)
 
-    def _conclude(self, space: Space, solution: Solution, began: float) -> None:
-        """Make the solution the latest round's, with its estimated error."""
-        problem = self.shared.problem
-        cells, heads = len(problem.mesh.cells), space.heads(solution.vector)
+    def _steady(self, space: Space) -> "_Outcome":
+        solution = self._solve(space)
+        heads = space.heads(solution.vector)
         heads[:, 0] += solution.levels
-        found = LocalField(self.shared, space.patches, space.features, heads, np.empty(0))
-        values = found(self._sample.sites)[0]
-        change = values - (self.latest(self._sample.sites)[0] if self.latest else self._shares @ values)
-        indicators = Indicators.of(space, solution, change.reshape(cells, -1, change.shape[1]).mean(axis=1))
-        if not (np.isfinite(indicators.energies).all() and np.isfinite(values).all()):
+        found = SteadyField(self.shared, space.patches, space.features, heads, np.empty(0))
+        sample = Sample.of(found)
+        difference = sample.difference(self.latest)
+        indicators = Indicators.of(space, solution, sample.by_cell(difference.change))
+        return _Outcome(
+            replace(sample, field=replace(found, inflows=indicators.inflows)),
+            difference,
+            indicators.energies,
+            indicators.influence,
+            np.zeros(len(space.problem.unknown_groups)),
+            weights=len(solution.vector),
+            entries=solution.entries,
+        )
+
+    def _marched(self, space: Space, seconds_left: Callable[[], float]) -> "_Outcome":
+        least = min((each["error"] for each in self.rounds if each["error"] is not None), default=inf)
+        tolerance = float(np.clip(_STEP_SHARE * least, *_STEP_TOLERANCES)) / (3 if len(self.rounds) == 1 else 1)
+        spreads = np.array(self.rounds[-1]["spreads"]) if self.rounds else None
+        found = march_heads(space, self._terms, self._breakpoints, tolerance, spreads, seconds_left)
+        sample = Sample.of(TransientField(self.shared, space.patches, space.features, found.heads, found.history))
+        difference = sample.difference(self.latest)
+        return _Outcome(
+            sample, difference, found.energies, found.influence, found.errors, found.weights, found.entries, found.work
+        )
+
+    def _conclude(self, outcome: "_Outcome", began: float) -> None:
+        """Make the outcome the latest round's, with its estimated error."""
+        sample, difference, patches = outcome.sample, outcome.difference, len(outcome.energies)
+        if not (np.isfinite(outcome.energies).all() and np.isfinite(difference.squares).all()):
             raise SolverError("The local probes' solution is not finite.")
 
-        sums, errors, cell_errors, priorities = {}, {}, {}, np.zeros(len(space.patches))
-        for group, squares in self._relative_squares(change, values).items():
-            members = problem.unknown_groups[group]
-            sums[group] = float(indicators.energies[:, members].sum())
+        sums, errors, cell_errors, spreads, priorities = {}, {}, {}, [], np.zeros(patches)
+        for (group, members), in_time in zip(self.shared.problem.unknown_groups.items(), outcome.in_time, strict=True):
+            parts = [part[:, members].sum(axis=1) for part in (outcome.energies, outcome.influence)]
+            sums[group], variance = float(parts[0].sum() or parts[1].sum()), difference.variances[members].sum()
+            spreads.append(float(np.sqrt(variance)))
             if self.rounds:
                 # If each round divides the error by `gain`, what is left is the last change over gain − 1.
                 gain = np.clip(self.rounds[-1]["indicators"][group] / (sums[group] or 1e-300), *_GAINS)
-                errors[group] = float(np.sqrt(self._shares @ squares) / (gain - 1))
-                cell_errors[group] = np.sqrt(squares.reshape(cells, -1).mean(axis=1)) / (gain - 1)
-            for part in (indicators.energies[:, members].sum(axis=1), indicators.influence[:, members].sum(axis=1)):
-                priorities += (errors.get(group) or 1.0) * part / (part.sum() or 1)
-        self.latest = replace(found, inflows=indicators.inflows, errors=errors, cell_errors=cell_errors)
-        self.priorities = priorities
+                squares = difference.squares[:, members].sum(axis=1) / (gain - 1) ** 2 + in_time**2
+                squares /= variance or 1.0
+                errors[group] = float(np.sqrt(sample.shares @ squares))
+                cell_errors[group] = np.sqrt(sample.by_cell(squares[:, None])[:, 0])
+            priorities += (errors.get(group) or 1.0) * sum(part / (part.sum() or 1) for part in parts)
+        self.latest, self.priorities = replace(sample.field, errors=errors, cell_errors=cell_errors), priorities
         self.rounds.append(
             Round(
-                patches=len(space.patches),
-                weights=len(solution.vector),
-                entries=solution.entries,
+                patches=patches,
+                weights=outcome.weights,
+                entries=outcome.entries,
                 seconds=perf_counter() - began,
                 indicators=sums,
                 error=max(errors.values(), default=None),
             )
         )
+        if outcome.work:
+            self.rounds[-1] |= {"spreads": spreads, "work": outcome.work}
 
-    def _relative_squares(self, change: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
-        """By group, `(n,)` the squared `change` over the variance of the `values`. Both are at the sample."""
-        means = self._shares @ values
-        variances = self._shares @ (values - means) ** 2 + 1e-12 * means**2
-        return {
-            group: np.square(change[:, members]).sum(axis=1) / (variances[members].sum() or 1.0)
-            for group, members in self.shared.problem.unknown_groups.items()
-        }
+    @cached_property
+    def _start(self) -> Subdivision:
+        return resolved(self.shared.problem)
+
+    @cached_property
+    def _breakpoints(self) -> np.ndarray:
+        return breakpoints(self.shared.problem) if self.shared.problem.transient else np.empty(0)
 
     @cached_property
     def _edges(self) -> SingularEdges:
@@ -155,14 +203,21 @@ class Adaptation:
     def _terms(self) -> list[Terms]:
         return [Terms.of(self.shared.problem, material) for material in self.shared.problem.materials]
 
-    @cached_property
-    def _sample(self) -> Quadrature:
-        mesh = self.shared.problem.mesh
-        return cell_quadrature(mesh, 1 if len(mesh.cells) > _SAMPLED_CELLS else {1: 9, 2: 4, 3: 2}[mesh.dim])
 
-    @cached_property
-    def _shares(self) -> np.ndarray:
-        return np.asarray(self._sample.weights / self._sample.weights.sum())
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """A round's solution, which is the field of its `sample`, and its `difference` from the round before."""
+
+    sample: Sample
+    difference: Difference
+    energies: np.ndarray
+    influence: np.ndarray
+    """Both are indicators, `(patches, unknowns)`."""
+    in_time: np.ndarray
+    """`(groups,)` the RMS error of the steps in time."""
+    weights: int
+    entries: int
+    work: int = 0
 
 
 def halvings(priorities: np.ndarray, growth: float) -> np.ndarray:

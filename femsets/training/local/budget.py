@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from femsets.training.local.adaptation import Round
+from femsets.training.local.newton import MOST_ENTRIES
 
 GROWTH, LEAST_GROWTH = 1.8, 1.2
 """The factor on the number of patches from one round to the next. A smaller one says little about the error."""
-MOST_ENTRIES = 22_000_000
-"""Of a round's matrix. Its factors then take about 2 GB, and the whole run under 4 GB."""
 _MARGIN = 10
 """An estimate is well inside the tolerance when it is this many times less."""
 _CHEAP_ENTRIES, _NEGLIGIBLE = 1_500_000, 1e-7
@@ -45,5 +44,5 @@ class Budget:
         if len(errors) < 2:
             return False
         error = max(errors[-1], errors[-2] / _FASTEST)
-        cheap = rounds[-1]["entries"] * GROWTH <= _CHEAP_ENTRIES
+        cheap = rounds[-1].get("work", rounds[-1]["entries"]) * GROWTH <= _CHEAP_ENTRIES
         return error <= self.tolerance / _MARGIN and (error <= _NEGLIGIBLE or not cheap)

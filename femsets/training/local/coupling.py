@@ -90,7 +90,7 @@ class Coupling:
             )
         given, loads, films = np.zeros_like(flux), np.zeros_like(flux), None
         for segment, rows in faces.conditions:
-            state = problem.state(faces.points[rows], values[rows], normals=faces.normals[rows])
+            state = problem.state(faces.points[rows], values[rows], None, self.terms[0].time, faces.normals[rows])
             for name, value in segment.values.items():
                 given[rows, problem.unknowns.index(name)] = evaluate([value], state)[0]
             for name, load in segment.fluxes.items():

@@ -8,10 +8,10 @@ import torch
 from femsets.mesh.simplex import chunks
 from femsets.networks import Orders, Sets, Tape
 from femsets.training.local.layer import Layer
-from femsets.training.local.singular import SLOTS, SingularFunctions
+from femsets.training.local.singular import SingularFunctions
 from femsets.training.model.field import CHUNK, NetworkField
 
-_BATCH = 4096
+BATCH = 4096
 """Points at a time, which keeps their features in cache."""
 
 
@@ -67,16 +67,20 @@ class Features:
         Here the layer's features are its raw ones. Features that a patch lacks have zeros in `heads`, or no rows.
         """
         found = np.empty((len(points), 1 + points.shape[1], heads.shape[2]))
-        for rows in chunks(len(points), _BATCH):
-            own, result = patches[rows], found[rows]
-            offsets, frames = points[rows] - self.centres[own], self.frames[own]
-            jets = self.layer.raw(np.einsum("ni,nij->nj", offsets, frames), frames)
-            if self.shared:
-                jets = np.concatenate([jets, self.shared.jets(points[rows], own)], axis=2)
-            result[:] = jets @ heads[own, : jets.shape[2]]
-            for slot in range(SLOTS):
-                if len(some := np.flatnonzero(self.singular.counts[own] > slot)):
-                    first = jets.shape[2] + slot * self.singular.width
-                    columns = heads[own[some], first : first + self.singular.width]
-                    result[some] += self.singular.jets(offsets[some], own[some], slot) @ columns
+        for rows in chunks(len(points), BATCH):
+            found[rows] = self.raw(points[rows], patches[rows], heads.shape[1]) @ heads[patches[rows]]
         return found.swapaxes(1, 2)
+
+    def raw(self, points: np.ndarray, patches: np.ndarray, width: int) -> np.ndarray:
+        """`(n, 1 + d, width)` the features that `apply` combines, with zeros for those that a patch lacks."""
+        offsets, frames = points - self.centres[patches], self.frames[patches]
+        jets = self.layer.raw(np.einsum("ni,nij->nj", offsets, frames), frames)
+        if self.shared:
+            jets = np.concatenate([jets, self.shared.jets(points, patches)], axis=2)
+        if (first := jets.shape[2]) < width:
+            jets = np.pad(jets, ((0, 0), (0, 0), (0, width - first)))
+        for slot, start in enumerate(range(first, width, self.singular.width)):
+            if len(some := np.flatnonzero(self.singular.counts[patches] > slot)):
+                columns = slice(start, start + self.singular.width)
+                jets[some, :, columns] = self.singular.jets(offsets[some], patches[some], slot)
+        return jets

@@ -37,14 +37,20 @@ class WeakForm:
     space: Space
     terms: Sequence[Terms]
     about: State
+    known: Coupling | None = None
+    """The coupling, if it is at hand."""
 
     @cached_property
     def coupling(self) -> Coupling:
-        return Coupling.of(self.space, self.terms, self.about.faces)
+        return self.known or Coupling.of(self.space, self.terms, self.about.faces)
 
     def residual(self, state: State) -> np.ndarray:
         """The vector of the form's values for each test function."""
-        return self.space.tested(self._factors(state), self.coupling.factors(self.coupling.jumps(state.faces)))
+        return self.space.tested(*self.factors(state))
+
+    def factors(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies a test function's jet at the cell points, and at the face points."""
+        return self._factors(state), self.coupling.factors(self.coupling.jumps(state.faces))
 
     def linearised(self) -> tuple[np.ndarray, sparse.csc_array, bool]:
         """The residual at `about`, its derivative, and whether that is symmetric and so only its lower triangle."""

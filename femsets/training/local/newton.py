@@ -13,6 +13,8 @@ from femsets.training.local.terms import Terms
 
 MOST_BYTES = 2.0e9
 """For the factorisation. With the matrix, the points and the libraries, a run then stays under 4 GB."""
+MOST_ENTRIES = 22_000_000
+"""Of a round's matrix. Its factors then take about that much."""
 _LARGE = 8_000_000
 """Entries, beyond which the factorisation needs the memory that the functions' values take."""
 _ITERATIONS = 40

@@ -1,17 +1,21 @@
 """Quadrature points in the patches and on their faces, crowded toward singular corners and edges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import sympy
 from scipy.special import roots_jacobi
+from sympy import Expr
 
 from femsets.mesh import Mesh, cell_points, facet_points, simplex_rule
 from femsets.mesh.simplex import chunks, to_barycentric
-from femsets.physics import Problem
+from femsets.physics import AXES, Problem, symbol
+from femsets.physics.search import DEGREE as LOAD_DEGREE
 from femsets.physics.segments import Segment, segments
+from femsets.training.local.layer import DEGREES
 from femsets.training.local.patches import Patches
 
 _CELL_DEGREES = {1: (15, 15, 9, 5), 2: (12, 9, 6, 4), 3: (5, 5, 3, 2)}
@@ -19,6 +23,8 @@ _FACE_DEGREES = {1: (0, 0, 0, 0), 2: (13, 11, 7, 5), 3: (6, 5, 4, 2)}
 """By a patch's size: the smaller a piece is beside its patch, the less the features vary in it."""
 _SIZES = {1: (4, 100, 10_000), 2: (4, 400, 4_000), 3: (6, 300, 1_000)}
 """The numbers of pieces in a patch from which each next degree applies."""
+_UNEVEN = 3
+"""A piece may be this many times the mean of its patch before it takes a higher degree."""
 _GRADING = {(2, 3): (4, 14, 15), (2, 2): (4, 20, 0), (3, 4): (2, 5, 7), (3, 3): (2, 7, 7)}
 """Toward a singularity the distance is a Gauss point to a power: that power, those points, and the degree across."""
 
@@ -63,8 +69,14 @@ class FacePoints:
 def cell_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> CellPoints:
     """`problem` is on the patches' subdivision, and `singular (vertices,)` marks its singular corners and edges."""
     mesh, parts = problem.mesh, []
-    degrees = np.array(_CELL_DEGREES[mesh.dim])[np.searchsorted(_SIZES[mesh.dim], patches.counts, "right")]
-    for pieces, where, shares in _rules(mesh, mesh.cells, degrees[patches.labels], singular):
+    sizes = _sizes(patches)
+    degrees = np.array(_CELL_DEGREES[mesh.dim])[np.searchsorted(_SIZES[mesh.dim], sizes, "right")]
+    if problem.transient:
+        degrees[sizes < _SIZES[mesh.dim][0]] = max(_CELL_DEGREES[mesh.dim][0], 2 * DEGREES[mesh.dim])
+    for material in problem.materials:
+        if _varies(equation.source for equation in material.equations):
+            degrees[material.cells] = np.maximum(degrees[material.cells], LOAD_DEGREE)
+    for pieces, where, shares in _rules(mesh, mesh.cells, degrees, singular):
         rule = cell_points(mesh, pieces.repeat(len(shares)), np.tile(where[:, 1:], (len(pieces), 1)))
         parts.append((rule.sites.points, rule.weights * np.tile(shares, len(pieces)), rule.sites.cells))
     points, weights, pieces = map(np.concatenate, zip(*parts, strict=True))
@@ -88,8 +100,10 @@ def face_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> FaceP
     for pair in problem.periodic:
         listed[pair.partners] = False
     facets = np.flatnonzero(listed)
-    counts = np.append(patches.counts, patches.counts.max())[owners[facets]].min(axis=1)
+    counts = np.append(_sizes(patches), np.inf)[sides[facets]].min(axis=1)
     degrees = np.array(_FACE_DEGREES[mesh.dim])[np.searchsorted(_SIZES[mesh.dim], counts, "right")]
+    varying = [_varies([*segment.values.values(), *segment.fluxes.values()]) for segment in given]
+    degrees = np.maximum(degrees, LOAD_DEGREE * np.append(varying, 0).astype(int)[condition[facets]])
 
     parts = []
     for rows, where, shares in _rules(mesh, mesh.facets[facets], degrees, singular):
@@ -132,6 +146,17 @@ def face_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> FaceP
         active=[slice(span.start, span.start + count) for span, count in zip(spans, busy, strict=True)],
         runs=runs,
     )
+
+
+def _varies(loads: Iterable[Expr]) -> bool:
+    """Whether a load depends on position, and so needs the rule that the first patches were made fine enough for."""
+    return any(sympy.S(load).has(*map(symbol, AXES)) for load in loads)
+
+
+def _sizes(patches: Patches) -> np.ndarray:
+    """`(pieces,)` the number of pieces in each one's patch. A piece that fills much of its patch counts fewer."""
+    measures, labels = patches.subdivision.mesh.measures, patches.labels
+    return np.asarray(np.minimum(patches.counts[labels], _UNEVEN * np.bincount(labels, measures)[labels] / measures))
 
 
 def _spans(owners: np.ndarray, count: int) -> list[slice]:

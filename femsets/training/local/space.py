@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -142,11 +143,12 @@ class Space:
         scales[:, 0, 1:] = self._thinnest[self.cells.patches, None]
         return self.tested(jets * scales / self.measures[self.cells.patches, None, None])
 
-    def heads(self, vector: np.ndarray) -> np.ndarray:
-        """A vector as the heads `(patches, features, unknowns)` that `Features.apply` takes."""
-        heads = np.zeros((len(self.patches), max(map(len, self.bases)), len(self.problem.unknowns)))
-        for patch, basis in enumerate(self.bases):
-            heads[patch, : len(basis)] = basis @ self._head(vector, patch)
+    def heads(self, vectors: np.ndarray) -> np.ndarray:
+        """`vectors (..., size)` as the heads `(patches, features, ..., unknowns)` that `Features.apply` takes."""
+        shape = (*vectors.shape[:-1], len(self.problem.unknowns))
+        heads = np.zeros((len(self.patches), max(map(len, self.bases)), *shape))
+        for patch, (basis, (start, stop)) in enumerate(zip(self.bases, pairwise(self.starts), strict=True)):
+            heads[patch, : len(basis)] = np.tensordot(basis, vectors[..., start:stop].reshape(*shape, -1), (1, -1))
         own = self.features.layer.size
         heads[:, :own] = self.features.layer.applied(heads[:, :own].swapaxes(0, 1)).swapaxes(0, 1)
         return heads

@@ -26,6 +26,8 @@ class Terms:
     varying: Mapping[Index, Expr]
     """The entries of the tangent that are not in `constant`."""
     symmetric: bool
+    time: float = 0.0
+    """At which coefficients and loads are taken. It is the same in all the materials of a form."""
 
     @classmethod
     def of(cls, problem: Problem, material: Material) -> "Terms":
@@ -56,7 +58,7 @@ class Terms:
         return tangent
 
     def _state(self, points: np.ndarray, jets: np.ndarray) -> dict[str, np.ndarray]:
-        return self.problem.state(points, jets[..., 0], jets[..., 1:])
+        return self.problem.state(points, jets[..., 0], jets[..., 1:], self.time)
 
 
 def across(tangent: np.ndarray, normals: np.ndarray) -> np.ndarray:
