@@ -25,6 +25,8 @@ _AGREEMENT = 0.1
 """Within this share of the tolerance, two fields are the same answer."""
 _OUT_OF_REACH = 1e-7
 """Rounds do not go on to a smaller error."""
+_HOPEFUL_LOSS = 1e-4
+"""A shared network that ends below the rounds' error is under this loss after its trial. Empirical."""
 _FIRST_SHARE = 0.5
 """Of the time left, what a first march may take. If it is abandoned, the shared network has the rest."""
 
@@ -108,6 +110,12 @@ class Handover:
         if adaptation.narrow:
             allowed = min(allowed, _AGREEMENT * tolerance)
         return allowed == inf or adaptation.distance(adaptation.shared) <= allowed
+
+    def shared_may_overtake(self) -> bool:
+        """Whether a transient's shared network is already right, and might pass the last digits of the rounds."""
+        adaptation = self.adaptation
+        hopeful = adaptation.shared.problem.transient and not self.insisted and self.loss <= _HOPEFUL_LOSS
+        return hopeful and adaptation.distance(adaptation.shared) <= self.budget.tolerance
 
     @property
     def _claimed(self) -> float:

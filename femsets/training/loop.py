@@ -29,6 +29,8 @@ _LAP_DECAY = 0.9
 """The expected time of a step is that of the slowest so far, times this for each step since. Empirical."""
 _RESERVED_LAPS = 3
 """Training stops this many steps' time before its deadline, to leave room for the last check. Empirical."""
+_RISING_GAIN = 2
+"""A network whose loss fell by this factor between two checks is still improving."""
 _HANDED_OVER = "handed over"
 """The reason to stop the steps at the end of the shared network's trial."""
 
@@ -96,7 +98,7 @@ def _train(
     trainer = Trainer(Checker(loss, rng), network, training)
     if saved:
         trainer.restore(saved["descent"])
-        facts["alone"] = saved.get("alone", False)
+        facts |= {key: saved[key] for key in ("alone", "reserve") if key in saved}
     else:
         trainer.schedule.record(0, processes.max(perf_counter() - began)[0], trainer.best.loss)
     trainer.schedule.on_trial = uses_local_probes(problem, network, training) and not facts.get("alone")
@@ -132,17 +134,42 @@ class _Run:
         """Train to the end. Gives the reason for it, and the local probes if they are the answer."""
         trainer, processes = self.trainer, self.session.processes
         stopped, local = self._take_steps(), None
-        if not trainer.schedule.on_trial or stopped == "interrupted":
+        if not trainer.schedule.on_trial:
+            return self._or_reserve(stopped, tolerance)
+        if stopped == "interrupted":
             return stopped, None
         if not processes.rank:  # A factorisation is not shared among processes, so the others wait.
-            ended, local = self._take_rounds(tolerance)
+            handover = self._handover(tolerance)
+            ended, local = self._take_rounds(handover)
+            rising = stopped == _HANDED_OVER and ended == "converged" and trainer.schedule.gains(_RISING_GAIN)
+            if local and rising and handover.shared_may_overtake():
+                self.facts["reserve"], local = local.state(), None
             stopped = ended if local else stopped
         if any(processes.max(local is not None)):
             return stopped, local
         if stopped != _HANDED_OVER:
             return stopped, None
         trainer.schedule.on_trial, self.facts["alone"] = False, True
-        return self._take_steps(), None
+        return self._or_reserve(self._take_steps(), tolerance)
+
+    def _or_reserve(self, stopped: str, tolerance: float) -> tuple[str, Adaptation | None]:
+        """The local probes that were kept in reserve, unless the shared network has overtaken them."""
+        if "reserve" not in self.facts or self.session.processes.rank:
+            return stopped, None
+        handover = self._handover(tolerance)
+        handover.adaptation.restore(self.facts["reserve"])
+        if handover.shared_holds_its_own():
+            return stopped, None
+        return stopped if stopped == "interrupted" else "converged", handover.adaptation
+
+    def _handover(self, tolerance: float) -> Handover:
+        trainer = self.trainer
+        # A copy, as the trainer may go on from its latest weights, and on another device.
+        shared = replace(trainer.field, network=deepcopy(trainer.field.network))
+        shared.assign(trainer.kept)
+        shared.network.cpu()
+        budget = Budget(tolerance, bool(trainer.training.steps))
+        return Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
 
     def _take_steps(self) -> str:
         """Take steps until there is a reason to stop, and return it."""
@@ -167,19 +194,13 @@ class _Run:
             trainer.check(seconds)
         return stopped
 
-    def _take_rounds(self, tolerance: float) -> tuple[str, Adaptation | None]:
+    def _take_rounds(self, handover: Handover) -> tuple[str, Adaptation | None]:
         """Why the rounds ended, and the local probes unless the shared network is to go on alone."""
         trainer, schedule, checkpoint = self.trainer, self.trainer.schedule, self.session.checkpoint
 
         def seconds_left() -> float:
             return (schedule.seconds or inf) - (perf_counter() - self.began)
 
-        # A copy, as the trainer may go on from its latest weights, and on another device.
-        shared = replace(trainer.field, network=deepcopy(trainer.field.network))
-        shared.assign(trainer.kept)
-        shared.network.cpu()
-        budget = Budget(tolerance, bool(trainer.training.steps))
-        handover = Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
         local, saved = handover.adaptation, checkpoint and checkpoint.saved
         if saved and "local" in saved and saved["descent"]["steps"] == trainer.steps:
             local.restore(saved["local"])

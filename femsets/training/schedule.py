@@ -72,9 +72,15 @@ class Schedule:
         step, seconds, loss = (self.history[-1][key] for key in ("step", "seconds", "loss"))
         if not (self.on_trial and self._tried(step, seconds)):
             return False
-        earlier = min(entry["loss"] for entry in self.history if entry["step"] <= max(step - _CHECK_EVERY, 0))
-        promising = loss <= min(_PROMISING_LOSS, earlier / _PROMISING_GAIN)
+        promising = loss <= _PROMISING_LOSS and self.gains(_PROMISING_GAIN)
         return not promising or self.spent(step, seconds) >= _LONGEST_TRIAL
+
+    def gains(self, factor: float) -> bool:
+        """Whether the latest check's loss is this many times less than any from a whole interval of checks before."""
+        step, loss = self.history[-1]["step"], self.history[-1]["loss"]
+        return loss * factor <= min(
+            each["loss"] for each in self.history if each["step"] <= max(step - _CHECK_EVERY, 0)
+        )
 
     def stop(self, step: int, seconds: float) -> str | None:
         """Why to stop rather than start a step that would end at `seconds`, if there is a reason."""

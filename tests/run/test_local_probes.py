@@ -171,16 +171,16 @@ def test_if_the_first_round_fails_the_shared_network_gets_the_rest_of_the_budget
 
 
 def test_a_case_that_cannot_have_them_says_so(alone):
-    transient = {"time.end": 1, "initial.temperature": 0, "physics.density": 1, "physics.specific_heat": 1}
-    with pytest.warns(FemsetsWarning, match="a case with time has no local probes"):
-        assert alone(transient).summary["network"]["patches"] == 0
+    ranged = {"parameters.spare": {"range": [1, 2]}, "physics.source": "spare"}
+    with pytest.warns(FemsetsWarning, match="a case with a range has no local probes"):
+        assert alone(ranged).summary["network"]["patches"] == 0
 
 
 def test_a_run_resumed_between_rounds_ends_on_the_same_weights(command, path, run, tmp_path, monkeypatch):
     step, taken = Adaptation.step, []
 
-    def interrupting(adaptation, growth):
-        step(adaptation, growth)
+    def interrupting(adaptation, *limits):
+        step(adaptation, *limits)
         taken.append(len(adaptation.rounds))
         if len(taken) == 2:
             signal.raise_signal(signal.SIGTERM)

@@ -15,7 +15,7 @@ from femsets.training.local.terms import Terms
 
 _NOISE = 1e-11
 """An error under this share of an unknown's level may be rounding, which no shorter step would mend."""
-_INSTANTS, _POINT_INSTANTS = (12, 200), 3_000_000
+_INSTANTS, _POINT_INSTANTS = (16, 200), 1_500_000
 """Bounds on the instants at which the jumps are taken, and within them, on their number times that of face points."""
 _EVALUATION = 150
 """A step, or an evaluation of the weak form, counts as this many entries of a steady round's matrix. Empirical."""
