@@ -1,7 +1,8 @@
 """A Field's error, estimated without a reference: its weak residual, solved back through the tangent stiffness.
 
 The error e of a field u solves K(u) e = −r(u), with the misfit of the Dirichlet values on the boundary. Finite elements
-need only get e right to a fraction of itself, so a coarse mesh serves however small e is.
+need only get e right to a fraction of itself, so a coarse mesh serves however small e is. It starts from
+the mesh on which the loads are resolved, so a load that the field ignores shows as an error.
 """
 
 import numpy as np
@@ -17,7 +18,8 @@ from femsets.fem.statement import first_space
 from femsets.fem.steady import linearise, newton
 from femsets.mesh import Sites
 from femsets.mesh.simplex import reference_nodes
-from femsets.physics import Field, Problem
+from femsets.physics import Field, Problem, on_subdivision, resolved
+from femsets.physics.search import DEGREE
 
 _MOST_NODES, _MOST_LEVELS = {1: 400, 2: 15_000, 3: 6_000}, {1: 6, 2: 2, 3: 2}
 """The mesh is refined within these limits, as a well-trained network's error varies within a cell."""
@@ -32,7 +34,14 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
 
     The first keeps any jumps between cells and the second has none, so their difference counts those too.
     """
-    space, levels, dim = first_space(problem, field), 0, problem.mesh.dim
+    pieces, given = resolved(problem), field
+    divided = pieces if pieces.mesh is not problem.mesh else None
+
+    def on_pieces(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return given(pieces.ascend(sites))
+
+    space = first_space(on_subdivision(problem, pieces), on_pieces if divided else field)
+    levels, dim = 0, problem.mesh.dim
     while levels < _MOST_LEVELS[dim] and refined_dofs(space) <= _MOST_NODES[dim] * len(problem.unknowns):
         space, levels = refined(space), levels + 1
     large = len(space.problem.mesh.cells) > _MOST_CELLS
@@ -54,7 +63,7 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
         return values + change, gradients + slope
 
     vector = space.vector(nodal)
-    residual = weak_residual(space, closed if closing.values.any() else field)
+    residual = weak_residual(space, closed if closing.values.any() else field, DEGREE if divided else 2)
     if problem.has_integrals:
         residual += np.bincount(
             space.periodic_masters, Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0], space.dofs
@@ -66,8 +75,8 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
         error = linearise(form, vector).correction if solution is None else solution[0] - vector
     for k in map(problem.unknowns.index, problem.floating):
         error[space.blocks[k]] -= form.mean(error, k)
-    improved = FemField(problem.mesh, levels, space.cell_nodes, nodal + space.nodal(error))
-    return FemField(problem.mesh, levels, owners, values), improved
+    improved = FemField(problem.mesh, levels, space.cell_nodes, nodal + space.nodal(error), subdivision=divided)
+    return FemField(problem.mesh, levels, owners, values, subdivision=divided), improved
 
 
 def _sampled(space: Space, field: Field, sides: np.ndarray, first: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -44,11 +44,14 @@ class _Parts:
         return _Parts(self.cells.repeat(2**dim), corners, self.shares.repeat(2**dim) / 2**dim)
 
 
-def weak_residual(space: Space, field: Field) -> np.ndarray:
-    """The residual (dofs,) that `WeakForm.residual` would give if the space held the field, less integral terms."""
+def weak_residual(space: Space, field: Field, lowest: int) -> np.ndarray:
+    """The residual (dofs,) that `WeakForm.residual` would give if the space held the field, less integral terms.
+
+    However large the mesh, no rule has a degree below `lowest`.
+    """
     total = np.zeros(space.dofs)
     for integral in integrals(space.problem):
-        parts = _on_facets(space, integral, field) if integral.on_facets else _in_cells(space, integral, field)
+        parts = (_on_facets if integral.on_facets else _in_cells)(space, integral, field, lowest)
         for cells, local in parts:
             for block, degree, own in zip(space.blocks, space.degrees, local.transpose(1, 0, 2), strict=True):
                 nodes = space.nodes(degree).of_cells[cells]
@@ -56,15 +59,15 @@ def weak_residual(space: Space, field: Field) -> np.ndarray:
     return np.bincount(space.periodic_masters, total, space.dofs)
 
 
-def _on_facets(space: Space, integral: Integral, field: Field) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _on_facets(space: Space, integral: Integral, field: Field, lowest: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     mesh = space.problem.mesh
-    degree = _affordable(mesh.dim - 1, len(integral.entities), 23 if mesh.dim == 2 else 10)
+    degree = _affordable(mesh.dim - 1, len(integral.entities), 23 if mesh.dim == 2 else 10, lowest)
     for rows in chunks(len(integral.entities), _CHUNK // len(simplex_rule(mesh.dim - 1, degree)[1])):
         points = facet_quadrature(mesh, integral.entities[rows], degree)
         yield points.sites.cells[:: points.per_entity], _local(space, integral, field, points)
 
 
-def _in_cells(space: Space, integral: Integral, field: Field) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _in_cells(space: Space, integral: Integral, field: Field, lowest: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     mesh, cells = space.problem.mesh, integral.entities
     dim, (high, low) = mesh.dim, _DEGREES[mesh.dim]
     corners = np.broadcast_to(np.eye(dim + 1)[:, 1:], (len(cells), dim + 1, dim))
@@ -83,7 +86,7 @@ def _in_cells(space: Space, integral: Integral, field: Field) -> Iterator[tuple[
         better, worse = (np.concatenate([local for _, local in integrate(some, degree)]) for degree in (high, low))
         return better, np.abs(better - worse).sum(2)
 
-    if (affordable := _affordable(dim, 3 * len(mesh.cells) // 2, high)) < high:
+    if (affordable := _affordable(dim, 3 * len(mesh.cells) // 2, high, lowest)) < high:
         yield from integrate(parts, affordable)
         return
     local, doubt = both(parts)
@@ -103,9 +106,11 @@ def _in_cells(space: Space, integral: Integral, field: Field) -> Iterator[tuple[
     yield parts.cells, local
 
 
-def _affordable(dim: int, entities: int, highest: int) -> int:
-    fitting = (degree for degree in range(highest, 2, -1) if len(simplex_rule(dim, degree)[1]) * entities <= _POINTS)
-    return next(fitting, 2)
+def _affordable(dim: int, entities: int, highest: int, lowest: int) -> int:
+    fitting = (
+        degree for degree in range(highest, lowest, -1) if len(simplex_rule(dim, degree)[1]) * entities <= _POINTS
+    )
+    return next(fitting, lowest)
 
 
 def _local(space: Space, integral: Integral, field: Field, points: Quadrature) -> np.ndarray:

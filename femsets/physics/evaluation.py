@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from types import ModuleType
 from typing import Any
 
@@ -39,6 +39,21 @@ def evaluate(expressions: Sequence[Expr], values: Mapping[str, Array | float], x
     return [result if result.shape == shape else xp.broadcast_to(result, shape) for result in results]
 
 
+@lru_cache(maxsize=4096)
+def _grows(node: sympy.Basic) -> bool:
+    """Whether a node is an exponential, or arithmetic on one."""
+    if node.func in (sympy.exp, sinh, cosh) or (node.is_Pow and not node.exp.is_Number):
+        return True
+    return node.func in (*_OPERATORS, sympy.Pow, Real) and any(map(_grows, node.args))
+
+
+def _may_overflow(node: sympy.Basic) -> bool:
+    """Whether a node can be finite though a part of it is not, as exp(a) / (1 + exp(a)) and log(cosh(a)) are."""
+    if node.func is sympy.log:
+        return _grows(node.args[0])
+    return bool(node.is_Mul and _grows(node) and sum(not factor.is_Number for factor in node.args) > 1)
+
+
 class _Walker:
     """Evaluates nodes at one set of values, each distinct node once."""
 
@@ -53,8 +68,45 @@ class _Walker:
 
     def value(self, node: sympy.Basic) -> Array:
         if node not in self.known:
-            self.known[node] = self._compute(node)
+            self.known[node] = found = self._compute(node)
+            if _may_overflow(node) and (lost := self._lost(node, found)).any():
+                sign, size = self._logarithm(node.args[0] if node.func is sympy.log else node)
+                mended = size + self.xp.log(sign) if node.func is sympy.log else sign * self.xp.exp(size)
+                self.known[node] = self.xp.where(lost, mended, found)
         return self.known[node]
+
+    def _lost(self, node: sympy.Basic, found: Array) -> Array:
+        """Where an overflow on the way may have spoilt a node's values. Dividing by one gives a false zero."""
+        lost = ~self.xp.isfinite(found)
+        for factor in node.args:
+            if factor.is_Pow and factor.exp.is_negative and _grows(factor.base):
+                lost = lost | (self.value(factor) == 0)
+        return lost
+
+    def _logarithm(self, node: sympy.Basic) -> tuple[Array, Array]:
+        """A node's sign and the logarithm of its magnitude, which stay finite where the node itself overflows."""
+        xp, kind = self.xp, node.func
+        if kind is sympy.exp:
+            return self.array(1.0), self.value(node.args[0])
+        if kind in (sinh, cosh):
+            argument = self.value(node.args[0])
+            small = xp.expm1(-2 * xp.abs(argument))
+            sign, rest = (xp.sign(argument), -small) if kind is sinh else (self.array(1.0), 2 + small)
+            return sign, xp.abs(argument) + xp.log(rest / 2)
+        if kind is Real:
+            return self._logarithm(node.args[0])
+        if kind is sympy.Pow:
+            (sign, size), exponent = self._logarithm(node.base), self.value(node.exp)
+            return xp.where(sign == 0, self.array(1.0), sign) ** exponent, size * exponent
+        if kind in _OPERATORS:
+            signs, sizes = zip(*map(self._logarithm, node.args), strict=True)
+            if kind is sympy.Mul:
+                return reduce(operator.mul, signs), reduce(operator.add, sizes)
+            largest = xp.nan_to_num(reduce(xp.maximum, sizes))
+            total = sum(sign * xp.exp(size - largest) for sign, size in zip(signs, sizes, strict=True))
+            return xp.sign(total), largest + xp.log(xp.abs(total))
+        value = self.value(node)
+        return xp.sign(value), xp.log(xp.abs(value))
 
     def _compute(self, node: sympy.Basic) -> Array:
         xp, kind = self.xp, node.func

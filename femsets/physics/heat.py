@@ -10,7 +10,7 @@ from femsets.physics.entries import FRACTION, NOT_NEGATIVE, POSITIVE, Entries, R
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.periodic import facet_centres
 from femsets.physics.problem import Problem
-from femsets.physics.symbols import AXES, ZERO, gradient, symbol
+from femsets.physics.symbols import AXES, ZERO, Real, gradient, symbol
 from femsets.physics.terms import Equation
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W / (m² K⁴)
@@ -40,12 +40,13 @@ def heat(dim: int) -> Physics:
         inflow = given.scalar("heat_flux", 0)
         if "convection" in given:
             fluid = given.inner("convection", ("coefficient", "ambient"))
-            inflow += fluid.scalar("coefficient", within=NOT_NEGATIVE) * (fluid.scalar("ambient") - temperature)
+            # Real keeps each difference in one term, so that the balance can tell a film from a given flux.
+            inflow += fluid.scalar("coefficient", within=NOT_NEGATIVE) * Real(fluid.scalar("ambient") - temperature)
         if "radiation" in given:
             surroundings = given.inner("radiation", ("emissivity", "ambient"))
             emissivity = surroundings.scalar("emissivity", within=FRACTION)
             ambient = surroundings.scalar("ambient", within=KELVIN)
-            inflow += emissivity * STEFAN_BOLTZMANN * (ambient**4 - temperature**4)
+            inflow += emissivity * STEFAN_BOLTZMANN * Real(ambient**4 - temperature**4)
         return {}, {name: inflow}
 
     return Physics(

@@ -29,7 +29,7 @@ _QUIET = 1e-6
 def knots_of(expression: Expr, end: float) -> tuple[np.ndarray, float | None]:
     """The knots that the parts of an expression in t alone need, and a time at which they do not suffice, if any."""
     knots, trouble = [np.array([0.0, end])], None
-    for signal in dict.fromkeys(_signals(expression)):
+    for signal in dict.fromkeys(signals(expression)):
         jumps = _jumps(signal, end)
         if len(jumps) > MOST_KNOTS:
             return np.r_[jumps[:MOST_KNOTS], end], float(jumps[np.diff(jumps).argmin()])
@@ -78,16 +78,16 @@ def merged(times: np.ndarray, end: float) -> np.ndarray:
     return np.asarray(times[np.r_[True, np.diff(times) > near * times[:-1]]])
 
 
-def _signals(node: Expr) -> Iterator[Expr]:
+def signals(node: Expr) -> Iterator[Expr]:
     """The largest parts of an expression that depend on time alone."""
     if node.has(TIME) and not node.has(*SPACE):
         yield node
     elif node.has(TIME):
         for part in node.as_independent(*SPACE, as_Add=node.is_Add)[:1] if node.is_Add or node.is_Mul else ():
-            yield from _signals(part)
+            yield from signals(part)
         for part in node.args:
             if part.has(*SPACE) or not (node.is_Add or node.is_Mul):
-                yield from _signals(part)
+                yield from signals(part)
 
 
 def _switches(expression: Expr) -> list[Expr]:

@@ -10,6 +10,7 @@ from femsets.mesh import Sites
 from femsets.physics import Equation, Field, Problem, symbol
 
 SPACING = 1e-3  # of the whole time, between the samples of a time derivative
+_WITHIN = 0.02  # of the time since the last knot, likewise
 
 
 def frozen(problem: Problem, field: Field, time: float) -> tuple[Problem, Field]:
@@ -34,8 +35,12 @@ def frozen(problem: Problem, field: Field, time: float) -> tuple[Problem, Field]
     return replace(problem, materials=tuple(materials), conditions=tuple(conditions)), snapshot
 
 
-def time_derivatives(field: Field, sites: Sites, time: float, end: float) -> np.ndarray:
-    """The unknowns' first and second derivatives in time (2, n, U), from four samples on one side of `time`."""
-    step = SPACING * end * (-1 if time > 3 * SPACING * end else 1)
+def time_derivatives(field: Field, sites: Sites, time: float, knots: np.ndarray) -> np.ndarray:
+    """The unknowns' first and second derivatives in time (2, n, U), from four samples on one side of `time`.
+
+    The samples stay between two of some knots from 0 to the end, since a derivative may jump at each.
+    """
+    room = time - knots[np.searchsorted(knots, time * (1 - 1e-9)) - 1] if time > 0 else -knots[1]
+    step = -np.sign(room) * min(SPACING * knots[-1], abs(room) * _WITHIN)
     samples = [field(sites, np.full(len(sites), time + k * step))[0] for k in range(4)]
     return np.tensordot([np.array([-11, 18, -9, 2]) / (6 * step), np.array([2, -5, 4, -1]) / step**2], samples, 1)
