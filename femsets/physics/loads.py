@@ -22,6 +22,7 @@ class Load:
     """An expression in x and t on some cells or facets (k,). A coefficient or a given state counts as one too.
 
     `key` is its table in the case file. With `level`, only its differences matter, as with a temperature.
+    A `factor` multiplies an unknown, which may vanish at its poles, as at the axis of a term u / r.
     """
 
     key: str
@@ -29,16 +30,17 @@ class Load:
     owners: np.ndarray
     on_facets: bool = False
     level: bool = False
+    factor: bool = False
 
 
 def loads_of(problem: Problem) -> list[Load]:
     """Those that vary, at the free parameters' nominal values and at the ends of their ranges."""
     ends = [dict(zip(problem.ranges, corner, strict=True)) for corner in product(*problem.ranges.values())]
-    found: dict[tuple[Expr, bool, bool], Load] = {}
+    found: dict[tuple[Expr, bool, bool, bool], Load] = {}
     for load, values in product(_stated(problem), [{}, *filter(None, ends)]):
         expression = at_start(problem, load.expression, values).as_coeff_Mul()[1]
         if expression.has(*SPACE, TIME) and not expression.has(sympy.nan, sympy.zoo, sympy.I):
-            first = found.setdefault(name := (expression, load.on_facets, load.level), load)
+            first = found.setdefault(name := (expression, load.on_facets, load.level, load.factor), load)
             owners = load.owners if first.owners is load.owners else np.union1d(first.owners, load.owners)
             found[name] = replace(first, expression=expression, owners=owners)
     return list(found.values())
@@ -57,28 +59,28 @@ def _stated(problem: Problem) -> Iterator[Load]:
     slopes = [gradient(name, mesh.dim) for name in problem.unknowns]
     state = {*map(symbol, problem.unknowns), *(slope for own in slopes for slope in own)}
 
-    def parts(term: Expr) -> Iterator[Expr]:
-        """A term, and its factor on each unknown, which its value at the start may hide."""
+    def parts(key: str, term: Expr, owners: np.ndarray, on_facets: bool = False) -> Iterator[Load]:
+        """What a term gives, the rest of it, and its factor on each unknown, which its value at the start may hide."""
         if term.has(*SPACE, TIME):
-            variables = sorted(term.free_symbols & state, key=str)
-            yield term.as_independent(*SPACE, TIME, as_Add=True)[1] if variables else term
-            yield from map(term.diff, variables)
+            given, rest = term.as_independent(*state, as_Add=True)
+            yield Load(key, given, owners, on_facets)
+            for part in (rest, *map(rest.diff, sorted(rest.free_symbols & state, key=str))):
+                yield Load(key, part, owners, on_facets, factor=True)
 
     for material in problem.materials:
         table = "physics" if material.name in ("all cells", "other cells") else f"region.{material.name}"
         for name, own, equation in zip(problem.unknowns, slopes, material.equations, strict=True):
-            for part in parts(equation.source):
-                yield Load(f"{table} (the source or body force of {name})", part, material.cells)
-            found = [part for term in (*equation.flux, equation.rate, equation.acceleration) for part in parts(term)]
+            yield from parts(f"{table} (the source or body force of {name})", equation.source, material.cells)
+            key, factors = f"{table} (a coefficient of {name})", [equation.rate, equation.acceleration]
+            for flux in equation.flux:
+                yield from parts(key, flux, material.cells)
             # A thin layer that conducts badly matters by its resistance.
             if equation.flux[0].has(*SPACE) and _positive(problem, conductance := equation.flux[0].diff(own[0])):
-                found.append(1 / conductance)
-            for part in found:
-                yield Load(f"{table} (a coefficient of {name})", part, material.cells)
+                factors.append(1 / conductance)
+            yield from (Load(key, factor, material.cells, factor=True) for factor in factors)
     for condition in problem.conditions:
         for name, flux in condition.fluxes.items():
-            for part in parts(flux):
-                yield Load(f"boundary.{condition.name} (the flux or load of {name})", part, condition.facets, True)
+            yield from parts(f"boundary.{condition.name} (the flux or load of {name})", flux, condition.facets, True)
         for name, value in condition.values.items():
             yield Load(f"boundary.{condition.name} (the given {name})", value, condition.facets, True, True)
     for name, value in problem.initial.items():

@@ -15,14 +15,15 @@ from femsets.physics.pieces import Pieces
 from femsets.physics.problem import Problem
 from femsets.physics.search import DEGREE, Finding, search
 from femsets.physics.subdividing import undivided
+from femsets.physics.symbols import Select
 from femsets.physics.timing import MOST_KNOTS, added_knots, knots_of, merged, shapes_of, spans_between
 
 _TOLERANCES = {1: 2e-4, 2: 7e-4, 3: 2e-3}
 """The likely error of a load's integral, over that of its magnitude. Accuracy costs more in more dimensions."""
 _BUDGETS = {1: 5_000, 2: 10_000, 3: 6_000}
 """Pieces that one load may add. Keeping the mesh conforming then adds about as many again, or twice as many in 3D."""
-_MOVING = 2e-2
-"""The tolerance at which a moving load gives its knots: about one each time that it moves by its own width."""
+_MOVING, _SHARP_MOVING = 3e-3, 2e-2
+"""The tolerances at which a moving load gives its knots: one or two each time that it moves by its own width."""
 _FEW = 5_000
 """Beyond this many pieces, those in which a load is certain to be smooth are not looked at further."""
 _NEGLIGIBLE = 1e-5
@@ -53,7 +54,8 @@ def breakpoints(problem: Problem) -> np.ndarray:
     for load in loads_of(problem):
         knots.append(knots_of(load.expression, end)[0])
         for shape, start in _shapes(load, end):
-            if start is not None and (finding := found(problem.mesh, shape, start, _MOVING)):
+            tolerance = _SHARP_MOVING if shape.expression.has(Select) else _MOVING
+            if start is not None and (finding := _found(problem.mesh, shape, start, tolerance)):
                 knots.append(added_knots(finding, start))
     return merged(np.concatenate(knots), end)
 
@@ -79,14 +81,14 @@ def require_resolved(problem: Problem) -> None:
             )
 
 
-def found(mesh: Mesh, load: Load, knots: np.ndarray | None = None, tolerance: float | None = None) -> Finding | None:
+def _found(mesh: Mesh, load: Load, knots: np.ndarray | None = None, tolerance: float | None = None) -> Finding | None:
     """The search for a load, between some knots if it depends on t. None if it is smooth on the mesh as it is.
 
     On a large mesh, its pieces leave out the cells or facets that need no halving.
     """
     tolerance, kept = tolerance or _TOLERANCES[mesh.dim], _findings.setdefault(mesh, {})
     times = None if knots is None else knots.tobytes()
-    key = (load.expression, hash(load.owners.tobytes()), load.on_facets, load.level, times, tolerance)
+    key = (load.expression, hash(load.owners.tobytes()), load.on_facets, load.level, load.factor, times, tolerance)
     if key not in kept:
         if len(kept) >= _MOST_KEPT:
             del kept[next(iter(kept))]
@@ -97,7 +99,7 @@ def found(mesh: Mesh, load: Load, knots: np.ndarray | None = None, tolerance: fl
 def _in_space(problem: Problem) -> Iterator[tuple[Load, Finding]]:
     for load in loads_of(problem):
         for shape, knots in _shapes(load, problem.duration):
-            if finding := found(problem.mesh, shape, knots):
+            if finding := _found(problem.mesh, shape, knots):
                 yield shape, finding
 
 
@@ -120,7 +122,9 @@ def _search(mesh: Mesh, load: Load, knots: np.ndarray | None, tolerance: float) 
     for rows in chunks(len(load.owners), 4 * _FEW):
         pieces = Pieces.whole(mesh, load.owners[rows], load.on_facets)
         pieces = pieces if knots is None else pieces.during(spans_between(knots))
-        if large:
+        if load.factor:
+            pieces = pieces[np.isfinite(pieces.encloser()(expression).largest)]
+        if large and len(pieces):
             bounds = pieces.encloser()(expression)
             least = np.where(np.isfinite(bounds.smallest), bounds.smallest, 0) * pieces.measures * (not load.level)
             smooth = np.isfinite(bounds.width) & (bounds.rough * pieces.measures <= _NEGLIGIBLE * least.mean())

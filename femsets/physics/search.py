@@ -22,6 +22,9 @@ _OVERDRAFT = 4
 """A search that is still short of `ACCEPTED` may add this many times its budget of pieces."""
 _UNSEEN = 0.15
 """The share of a piece that can lie between the points of both rules. Empirical."""
+_SLACK = {1: 1, 2: 1, 3: 2, 4: 4}
+"""By a simplex's vertices: how many times its sampled range a smooth load's bounds may add, since they hold for the
+whole box around it. Empirical."""
 _LUCK = 0.05
 """The least error, over the jump's size, that a cut piece is held to have, since two rules can agree by chance."""
 _POLE = 0.05
@@ -118,7 +121,8 @@ def _scores(expression: Expr, pieces: Pieces, base: float, random: np.random.Gen
         most = np.maximum(coarse.max(axis=(1, 2)), fine.max(axis=(1, 2)))
         encloser = some.encloser()
         bounds, seen = encloser(expression), most - least
-        beyond = np.maximum(np.maximum(bounds.high - most, least - bounds.low) - seen, 0)
+        slack = np.where(encloser.cut, 1, _SLACK[k]) * seen
+        beyond = np.maximum(np.maximum(bounds.high - most, least - bounds.low) - slack, 0)
         hidden = np.minimum(bounds.rough, _UNSEEN * beyond) + _POLE * magnitude * np.isinf(beyond)
         error = np.maximum(np.abs(signed), encloser.cut * np.minimum(bounds.rough, _LUCK * seen))
         scores.append(np.column_stack([magnitude, signed, error, hidden]) * some.measures[:, None])

@@ -122,7 +122,7 @@ def test_an_enclosure_holds_every_value(name):
     high = low + 10 ** random.uniform(-2, 1, 500)
     bounds = Encloser({"x": (low, high)})(expression)
     values = evaluate([expression], {"x": np.linspace(low, high, 50)})[0]
-    assert np.isfinite(bounds.width).any()
+    assert np.isfinite(bounds.largest).any()
     assert not ((values < bounds.low - 1e-9) | (values > bounds.high + 1e-9)).any()
 
 
