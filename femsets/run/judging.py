@@ -82,7 +82,9 @@ def judge(
         error=error if isfinite(error) else None,
         reference_error=own,
         limit=case.tolerance,
-        verdict=verdict(problem, comparison, case.tolerance, inf if unbalanced else own, found and found.worst),
+        verdict=verdict(
+            problem, comparison, case.tolerance, inf if unbalanced else own, found.worst if found else None
+        ),
     )
     derived: list[Criterion] = []
     if network is not None and fem is not None and fem_facts and not comparison.not_finite:

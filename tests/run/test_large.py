@@ -57,7 +57,7 @@ def test_a_run_on_linear_elements_says_so_and_is_saved(load, monkeypatch, tmp_pa
     monkeypatch.setattr(vtu, "MOST_QUADRATIC", 50)
     monkeypatch.setattr("femsets.run.result.draw", lambda *_: False)
     result = femsets.solve(load(STEADY), progress=False)
-    assert result.verdict == "unverified"
+    assert result.verdict == "fail"  # The network has hardly trained, and its own estimate shows it.
     assert "49 degrees of freedom of linear elements" in str(result)
     assert "Refine" not in str(result)
     result.save(tmp_path / "run")

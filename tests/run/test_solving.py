@@ -56,5 +56,6 @@ def test_an_exact_solution_that_is_not_finite_leaves_the_verdict_alone(plate_fil
 
 def test_an_unverified_verdict_gives_the_measured_error(both_result):
     error = both_result.summary["errors"]["u"]["relative_to_spread"]
-    unsure = replace(both_result, summary={**both_result.summary, "verdict": "unverified"})
+    summary = {key: value for key, value in both_result.summary.items() if key != "criteria"}
+    unsure = replace(both_result, summary=summary | {"verdict": "unverified"})
     assert f"unverified. The network and FEM differ in u by {100 * error:.3g}% of its spread, but" in str(unsure)
