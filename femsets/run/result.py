@@ -135,15 +135,17 @@ class Result:
             progress.note(run_folder.SOLUTION)
             self._write_vtu(stage / run_folder.SOLUTION)
             problem, title = self.case.problem, titled(self.case.title, self.case.problem)
-            with ThreadPoolExecutor() as pool:  # Another process draws, so the rest is written meanwhile.
-                drawing = pool.submit(
-                    draw, stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE
-                )
-                self._write_beside_picture(stage)
-                progress.note(f"drawing {run_folder.PICTURE}")
-                drawn = drawing.result()
+            if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
+                errors = self.original_cell_errors, self.original_estimated_cell_errors
+                write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
+            progress.note(f"{run_folder.REPORT} and {run_folder.PICTURE}")
+            with ThreadPoolExecutor() as pool:  # Another process draws, so the report is written meanwhile.
+                page = pool.submit(self._write_page, stage / run_folder.REPORT)
+                drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
+                page.result()
             if problem.transient:
-                progress.note("drawing the solution in time")
+                progress.note("the solution in time")
+                write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
                 if problem.mesh.dim == 1:
                     draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)
                 elif drawn:
@@ -167,17 +169,9 @@ class Result:
         """(nc,) the patch at the centre of each cell, if the network has local probes."""
         return getattr(self._network, "cell_patches", None)
 
-    def _write_beside_picture(self, folder: Path) -> None:
-        """The errors on the mesh file's own cells, the report and the time series."""
-        if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
-            errors = self.original_cell_errors, self.original_estimated_cell_errors
-            write_original_vtu(folder / run_folder.ORIGINAL_CELLS, original, *errors)
-        progress.note(run_folder.REPORT)
+    def _write_page(self, path: Path) -> None:
         findings = self._solutions, self.cell_errors, self.estimated_cell_errors, self._history, self._patches
-        write_page(folder / run_folder.REPORT, self.case, {**self.summary, "femsets": __version__}, *findings)
-        if self.case.problem.transient:
-            progress.note(run_folder.SERIES)
-            write_series(folder / run_folder.SERIES, run_folder.FRAMES, self.case.problem, self._solutions)
+        write_page(path, self.case, {**self.summary, "femsets": __version__}, *findings)
 
     def _write_vtu(self, path: Path) -> None:
         errors = self.cell_errors, self.estimated_cell_errors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femsets.errors import SolverError
-from femsets.fem import corrected
+from femsets.fem import corrected, corrected_in_time
 from femsets.physics import Adapted, Field, Problem
 from femsets.validation.comparison import compare
 from femsets.validation.verdict import deciding_groups
@@ -28,10 +28,9 @@ def estimate(problem: Problem, field: Field) -> Estimate | None:
     # Such a field resolves more than the finite elements below would, so they would miss most of its error.
     if isinstance(field, Adapted) and field.errors:
         return Estimate(dict(field.errors), dict(field.cell_errors))
-    if problem.transient:
-        return None
+    correct = corrected_in_time if problem.transient else corrected
     try:
-        comparison = compare(problem, *corrected(problem, field))
+        comparison = compare(problem, *correct(problem, field))
     except SolverError:
         return None
     errors = {group: comparison.errors[group]["relative_to_spread"] or 0.0 for group in deciding_groups(problem)}

@@ -114,11 +114,11 @@ def test_a_singular_corner_is_named(monkeypatch):
     ("error", "words"),
     [(lambda t, **_: np.exp(-t), "is before t = 2"), (lambda t, **_: (t / 8) ** 4, "is after t = 6")],
 )
-def test_a_transient_says_when_and_why_it_has_no_estimate(load, error, words):
+def test_a_transient_says_when_and_estimates_its_error(load, error, words):
     result = score(load(IN_TIME), error)
     assert words in result.summary["advice"][1]
-    assert (result.summary["network"]["estimated_error"], result.estimated_cell_errors) == (None, {})
-    assert "no estimate of the network" in str(result)
+    errors = result.summary["errors"]["temperature"]
+    assert errors["estimated"] == pytest.approx(errors["relative_to_spread"], rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,6 @@ def test_a_trained_networks_error_is_found():
     assert_close(case, field, solve_fem(case.problem).field, 1.5)
 
 
-def test_there_is_no_estimate_in_time_or_of_nan():
-    steady, transient = (load_case(CASES / f"{name}.toml") for name in ("l-shape", "nafems-t3"))
-    assert estimate(transient.problem, exact_plus(steady, 0)) is None
+def test_there_is_no_estimate_of_nan():
+    steady = load_case(CASES / "l-shape.toml")
     assert estimate(steady.problem, lambda s, t=None: (np.full((len(s), 1), np.nan), np.ones((len(s), 1, 2)))) is None
