@@ -34,8 +34,9 @@ GROWTH = 24.0  # A step is doubled if its error is so many times too small. The 
 
 # The work of one degree of freedom in a real factorisation and in a solve, by dimension, and that of a residual for
 # each entry of its tables and on any mesh. They are about microseconds. In 3D they are for 30,000 and grow with more.
-FACTOR_WORK, SOLVE_WORK = {1: 2.0, 2: 8.0, 3: 25.0}, {1: 0.1, 2: 0.3, 3: 0.7}
-TABLE_WORK, OVERHEAD = 0.008, 500.0
+FACTOR_WORK, SOLVE_WORK = {1: 2.0, 2: 6.0, 3: 20.0}, {1: 0.1, 2: 0.2, 3: 0.55}
+TABLE_WORK, OVERHEAD = 0.005, 600.0
+SETUP = 2  # Assembling, and estimating the error, are as much work as so many factorisations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +94,10 @@ class _Marcher:
     @property
     def work(self) -> float:
         space, dim, solver = self.space, self.space.problem.mesh.dim, self.stepper.solver
-        size = space.dofs * len(space.blocks) ** 0.7 * max(space.dofs / 30_000, 1) ** (0.35 if dim == 3 else 0.1)
+        size = space.dofs * len(space.blocks) ** 0.7 * max(space.dofs / 30_000, 1) ** (0.2 if dim == 3 else 0.1)
         if space.problem.has_integrals:
             size *= space.dofs / 10
-        linear = size * (FACTOR_WORK[dim] * solver.factorised + SOLVE_WORK[dim] * solver.solved)
+        linear = size * (FACTOR_WORK[dim] * (solver.factorised + SETUP) + SOLVE_WORK[dim] * solver.solved)
         overhead = OVERHEAD * (self.stepper.residuals + 2 * solver.factorised)
         return float(linear + overhead + TABLE_WORK * self.entries * (self.stepper.residuals + 2 * solver.factorised))
 

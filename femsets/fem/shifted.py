@@ -6,17 +6,17 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from femsets.fem.linear import multigrid_solver
+from femsets.fem.linear import _cycle
 from femsets.fem.space import Space
-from femsets.linalg import Solver, TooLarge, direct_solver
+from femsets.linalg import Solver, TooLarge, direct_solver, is_symmetric
 
 # By dimension, the degrees of freedom beyond which a subspace is faster than two factors for each length of step.
 SUBSPACE_FASTER = {1: 10**7, 2: 40_000, 3: 5_000}
 # The same for waves, which fill a subspace quickly.
 FACTORS_FIT = {1: 10**7, 2: 200_000, 3: 40_000}
 KEPT = {1: 2_000_000, 2: 500_000, 3: 60_000}  # degrees of freedom, summed over the factors that are kept
-MOST_BYTES = 1.2e9  # for one factorisation, beyond which multigrid takes its place
-REACH = 5.0  # A factorisation serves for shifts up to this many times smaller or larger than its own.
+MOST_BYTES = 7e8  # for one factorisation, beyond which a cycle of multigrid takes its place
+REACH = 8.0  # A factorisation serves for shifts up to this many times smaller or larger than its own.
 BASIS_ENTRIES, BASIS_SIZES = 6e7, (24, 160)  # half a gigabyte, and the least and most vectors
 EXPANSIONS = 40
 
@@ -103,8 +103,8 @@ class Subspace(Factors):
 
     def _preconditioner(self, size: float) -> Solver:
         near = [own for own in self._preconditioners if 1 / REACH <= own / size <= REACH]
-        # Steps mostly grow, so a new one is made for longer steps than this.
-        own = near[0] if near else size / (0.9 * REACH)
+        # A march first tries a long step, then shortens it, and from there on its steps mostly grow.
+        own = near[0] if near else size * (0.75 * REACH) ** (-1 if self._preconditioners else 1)
         if not (solver := self._preconditioners.pop(own, None)):
             self._preconditioners = dict(list(self._preconditioners.items())[-1:])
             matrix = _combined(self.matrices, own)
@@ -112,7 +112,7 @@ class Subspace(Factors):
                 with suppress(TooLarge):
                     solver = direct_solver(matrix, most_bytes=MOST_BYTES)
             self._factors_fit = solver is not None
-            solver = solver or multigrid_solver(matrix, self.space, self.free)
+            solver = solver or _cycle(matrix, self.space, self.free, is_symmetric(matrix))
             self.factorised += 1
         self._preconditioners[own] = solver
         return solver

@@ -8,7 +8,7 @@ import numpy as np
 from femsets.fem.field import FemField
 from femsets.fem.history import Motion, instants, shares
 from femsets.fem.indicators import Indicators, indicators
-from femsets.fem.magnitudes import denominator, fallback_sizes
+from femsets.fem.magnitudes import NEGLIGIBLE, denominator, fallback_sizes
 from femsets.fem.space import Space
 from femsets.mesh import Subdivision
 
@@ -101,8 +101,11 @@ class Trajectory:
         spreads = by_group(space, weights @ np.square(mean - levels) + np.einsum("rnu,rnu,n->u", modes, modes, weights))
         own = FemField(space.problem.mesh, 0, space.cell_nodes, self.final, self.motion)
         fallbacks = fallback_sizes(space.problem, own)
-        groups = zip(space.problem.unknown_groups, spreads, by_group(space, levels**2), strict=True)
-        return np.array([fallbacks.get(name, denominator(spread, size)) for name, spread, size in groups])
+        sizes, peaks = by_group(space, levels**2), self._departures.max(axis=0)
+        usual = [denominator(spread, size) for spread, size in zip(spreads, sizes, strict=True)]
+        # A start that is too brief to show in a mean over time does not make a solution constant.
+        spreads = np.where(peaks > NEGLIGIBLE * sizes, np.maximum(spreads, GRAM_ROUNDING * peaks), usual)
+        return np.array([fallbacks.get(*each) for each in zip(space.problem.unknown_groups, spreads, strict=True)])
 
     @property
     def step_error(self) -> float:
@@ -123,16 +126,11 @@ class Trajectory:
     @cached_property
     def settling_time(self) -> float:
         """The time after which the solution hardly changes. The end, if it never changes at all."""
-        knots, amplitudes, weights = self.motion.knots, self.motion.amplitudes, node_shares(self.space)
-        times = []
-        for group in self.space.groups:
-            flat = (self.motion.modes[..., group] * np.sqrt(weights)[:, None]).reshape(-1, len(weights) * len(group))
-            squares = np.einsum("tr,tr->t", amplitudes @ (flat @ flat.T), amplitudes)
-            size = (weights @ np.square(self.final[:, group])).sum()
-            constraint = self.space.problem.unknowns[group[0]] in self.space.problem.multipliers
-            if squares.max() > GRAM_ROUNDING**2 * size and not constraint:
-                times.append(instants(knots)[:-1][squares[:-1] > SETTLED**2 * squares.max()].max(initial=0))
-        return float(max(times, default=knots[-1]))
+        space, peaks, times = self.space, self._departures.max(axis=0), instants(self.motion.knots)
+        changing = peaks > NEGLIGIBLE * by_group(space, node_shares(space) @ np.square(self.final))
+        changing &= [space.problem.unknowns[group[0]] not in space.problem.multipliers for group in space.groups]
+        unsettled = (self._departures > SETTLED * peaks)[:, changing].any(axis=1)
+        return float(times[np.flatnonzero(unsettled)[-1] + 1] if unsettled.any() else times[-1])
 
     def distances(self, coarse: "Trajectory") -> np.ndarray:
         """The root mean square difference (groups,) from a solution on the same or fewer pieces, over the spreads."""
@@ -150,6 +148,15 @@ class Trajectory:
             rows = np.vstack([self.final[:, k] - lift @ coarse.final[:, k], self.motion.modes[..., k], others])
             squares[k] = np.square(triangle @ rows * roots).sum()
         return np.asarray(by_group(self.space, squares) / self.spreads)
+
+    @cached_property
+    def _departures(self) -> np.ndarray:
+        """(instants, groups) the root mean square distance from the final state."""
+        amplitudes, roots, squares = self.motion.amplitudes, np.sqrt(node_shares(self.space)), []
+        for modes in np.moveaxis(self.motion.modes, 2, 0):
+            weighted = modes * roots
+            squares.append(np.einsum("tr,tr->t", amplitudes @ (weighted @ weighted.T), amplitudes))
+        return np.array([by_group(self.space, each) for each in np.transpose(squares)])
 
     @property
     def _principal(self) -> tuple[np.ndarray, np.ndarray]:

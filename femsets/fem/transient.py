@@ -26,11 +26,11 @@ from femsets.mesh import Subdivision
 from femsets.physics import Field, Problem, breakpoints, resolved
 
 # Counts keep the result independent of the machine's speed. Work is counted in about microseconds.
-WORK, CHEAP_WORK = 40e6, 4e6  # in all: up to which the error is brought under `enough`, and under `accuracy`
+WORK, CHEAP_WORK = 48e6, 4e6  # in all: up to which the error is brought under `enough`, and under `accuracy`
 BUDGET = {1: 20_000, 2: 300_000, 3: 250_000}  # degrees of freedom that refinement may lead to
 DENSE_BUDGET = 450  # the same with integral terms, which fill the matrix
 GROWTH, LEAST_GROWTH = 2.2, 1.35  # of the cells in a refinement. A smaller one says little about the error.
-WORK_EXPONENT = 1.25  # Work grows as this power of the degrees of freedom, since finer cells take more steps too.
+WORK_EXPONENT = 1.2  # Work grows as this power of the degrees of freedom, since finer cells take more steps too.
 FIRST_TOLERANCE, HALVING = 4e-3, 16.0  # of the steps' errors, and what halving the steps divides it by
 TIGHTEST = 1e-9
 TIME_SHARE = 0.03  # of the last round's error: what the steps of the next may add

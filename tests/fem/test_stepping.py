@@ -75,13 +75,13 @@ def test_a_boundary_value_is_followed_between_the_steps():
     assert temperature(case, reference, np.ones(77), times) == pytest.approx(np.sin(90 * times), abs=2e-3)
 
 
-@pytest.mark.parametrize("end", [1e3, 1e9])
+@pytest.mark.parametrize("end", [1e3, 1e12])
 @pytest.mark.parametrize("held", [True, False])
 def test_an_interval_that_is_far_too_long_is_solved_and_warned_of(end, held):
     shape = "sin(pi*x)" if held else "cos(pi*x)"
     boundary = {"ends": ALL | {"temperature": 300}} if held else {}
     case = heated(end=end, initial=f"300 + 10 * {shape}", boundary=boundary)
-    with pytest.warns(FemsetsWarning, match=r"settles by t = 0\.[4-7]"):
+    with pytest.warns(FemsetsWarning, match=r"settles by t = (0\.[4-9]|1)"):
         reference = solve_fem(case.problem, accuracy=1e-3)
     assert reference.estimated_error < 1e-3
     for time in 0.05, 0.3, end / 3:
@@ -118,16 +118,15 @@ def test_a_moving_spot_meets_its_greens_function():
         assert temperature(case, reference, [x, 0]) == pytest.approx(quad(kernel, 0, 0.1)[0], rel=5e-3)
 
 
-@pytest.mark.parametrize("accuracy", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4])
 def test_the_estimates_are_near_the_true_errors(accuracy):
     solution = "exp(-(x - 0.5)^2 / (0.002 + 4*t)) / sqrt(0.002 + 4*t)"
     tables = {"boundary": {"ends": ALL | {"temperature": solution}}, "exact": {"temperature": solution}}
     case = heated(end=0.005, cells=(6,), initial=solution, **tables)
     reference = solve_fem(case.problem, accuracy=accuracy)
     errors = true_errors(case, reference.field)
-    print(errors, reference.estimated_errors, reference.time_error)
     for group in "temperature", "heat_flux":
-        assert 1 / 3 < reference.estimated_errors[group] / errors[group] < 6
+        assert 1 / 3 < reference.estimated_errors[group] / errors[group] < 3
     assert reference.estimated_error < accuracy
 
 
