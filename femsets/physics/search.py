@@ -22,7 +22,7 @@ _OVERDRAFT = 4
 """A search that is still short of `ACCEPTED` may add this many times its budget of pieces."""
 _UNSEEN = 0.15
 """The share of a piece that can lie between the points of both rules. Empirical."""
-_SLACK = {1: 1, 2: 1, 3: 2, 4: 4}
+_SLACK = {1: 1, 2: 1, 3: 2, 4: 8}
 """By a simplex's vertices: how many times its sampled range a smooth load's bounds may add, since they hold for the
 whole box around it. Empirical."""
 _LUCK = 0.05

@@ -15,9 +15,10 @@ import sympy
 from sympy import Expr
 
 from femsets.fem.field import FemField
-from femsets.mesh import Quadrature, Sites, cell_points, simplex_rule
+from femsets.mesh import Quadrature, Sites, Subdivision, cell_points, simplex_rule
 from femsets.physics import Balanced, Field, Physics, Problem, breakpoints, evaluate, gradient, resolved, symbol
 from femsets.physics.loads import SPACE, TIME
+from femsets.physics.search import DEGREE
 from femsets.physics.timing import signals
 from femsets.validation.instant import time_derivatives
 from femsets.validation.rules import Rules, hat_at
@@ -77,7 +78,6 @@ class _Ledger:
         self.most = _FEM_POINTS if isinstance(field, FemField) else _POINTS
         self.jumps = breakpoints(problem)
         self.knots = self._knots()
-        self.own = Rules(resolved(problem), 0, _LOAD_DEGREE, _LOAD_POINTS, least=4)
         self.rules = replace(Rules.following(problem, field, 1), most=self.most // (4 * len(self.knots)))
         self.state = [s for name in problem.unknowns for s in (symbol(name), *gradient(name, problem.mesh.dim))]
         self.hat = np.zeros(len(problem.mesh.points))
@@ -96,11 +96,11 @@ class _Ledger:
         self.hat, load, response = (labels > 0) * 1.0, np.zeros(3), np.zeros(3)
         for material in problem.materials:
             given, rest = material.equations[k].source.as_independent(*self.state, as_Add=True)
-            load += self._given(given, self.own.cells(material.cells))
+            load += self._given(given, self._own(given).cells(material.cells))
             response += self._response(rest, self.rules.cells(material.cells))
         for condition in (c for c in problem.conditions if name in c.fluxes):
             given, rest = sympy.S(condition.fluxes[name]).as_independent(*self.state, as_Add=True)
-            load += (own := self._given(given, self.own.facets(condition.facets)))
+            load += (own := self._given(given, self._own(given).facets(condition.facets)))
             if balanced and rest != 0 and not condition.fluxes[name].has(*SPACE):
                 film = balanced.inflow(condition.facets)[k] - own[0]
                 response += (film, abs(film), 0)
@@ -127,6 +127,12 @@ class _Ledger:
                 inside += spell * weights @ np.linalg.norm(flux, axis=1)
                 level += spell * weights @ np.linalg.norm(more - flux, axis=1)
         return inside, level
+
+    def _own(self, load: Expr) -> Rules:
+        """The rule for a given load. A uniform one needs no pieces, and on a large mesh few points."""
+        if load.has(*SPACE):
+            return Rules(resolved(self.problem), 0, _LOAD_DEGREE, _LOAD_POINTS, least=DEGREE)
+        return Rules(Subdivision.whole(self.problem.mesh), 0, DEGREE, _LOAD_POINTS, least=1)
 
     def _given(self, load: Expr, rules: Iterable[Quadrature]) -> np.ndarray:
         """A term with no unknown in it. Times at which it is the same are taken together."""
