@@ -6,7 +6,7 @@ import pytest
 
 from femsets.case import build_case
 from femsets.errors import InputError, SolverError
-from femsets.fem import solve_fem, transient
+from femsets.fem import solve_fem
 from femsets.mesh import box, cell_quadrature
 from femsets.physics import Condition, evaluate, parse, symbol
 
@@ -104,8 +104,7 @@ def test_a_steady_flow_bears_a_filler_that_leaks():
     assert errors(problem, reference.field, exact).max() < 0.02
 
 
-def test_a_vortex_bears_a_filler_that_leaks_and_starts_with_divergence(monkeypatch):
-    monkeypatch.setattr(transient, "FIRST_STEPS", 8)
+def test_a_vortex_bears_a_filler_that_leaks_and_starts_with_divergence():
     problem = opened(stated(FLOW + "time.end = 1\ninitial.velocity = [0, 0]", SQUARE), SQUARE.exterior)
     exact = expressions(
         "0.5 + sin(2*x - t) * cos(2*y) * exp(-0.4*t)",
@@ -115,7 +114,7 @@ def test_a_vortex_bears_a_filler_that_leaks_and_starts_with_divergence(monkeypat
     flaws = expressions("1e-3 * x * cos(3*t)", "1e-3 * sin(3*y + x + t)", "9 * x")
     filled_by = filler(problem, [true + flaw for true, flaw in zip(exact, flaws, strict=True)])
     reference = solve_fem(problem, accuracy=0.02, filled_by=filled_by)
-    assert reference.field.levels > 0
+    assert reference.coarser is not None
     assert reference.estimated_error < 0.02
     for time in (0, 0.01, 0.5, 1):
         assert (errors(problem, reference.field, exact, time) < [5e-3, 5e-3, 0.02]).all()

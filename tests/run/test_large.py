@@ -70,7 +70,7 @@ def test_a_run_on_linear_elements_says_so_and_is_saved(load, monkeypatch, tmp_pa
 
 
 def test_a_transient_falls_back_on_linear_elements(load, monkeypatch):
-    monkeypatch.setattr(capacity, "TRANSIENT", {2: 100})
+    monkeypatch.setattr(capacity, "MULTIGRID", {2: 100})
     summary = femsets.solve(load(TRANSIENT), only="fem", progress=False).summary
     assert (summary["fem"]["degree"], summary["fem"]["dofs"], summary["fem"]["estimated_error"]) == (1, 49, None)
     assert 1e-3 < summary["errors"]["temperature"]["fem_vs_exact"] < 0.03
@@ -78,7 +78,7 @@ def test_a_transient_falls_back_on_linear_elements(load, monkeypatch):
 
 @pytest.mark.parametrize("text", [STEADY, TRANSIENT, FLOW], ids=["steady", "transient", "flow"])
 def test_where_no_reference_fits_the_network_still_trains(load, monkeypatch, text):
-    for name in ("MULTIGRID", "FACTORISED", "TRANSIENT", "TRANSIENT_P1"):
+    for name in ("MULTIGRID", "FACTORISED", "TRANSIENT_FACTORISED", "TRANSIENT_POINTWISE"):
         monkeypatch.setattr(capacity, name, {2: 40})
     with pytest.warns(FemsetsWarning, match="no FEM reference .* takes at most 40"):
         result = femsets.solve(load(text), progress=False)
