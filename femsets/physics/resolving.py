@@ -72,7 +72,7 @@ def require_resolved(problem: Problem) -> None:
             )
     for load, finding in _in_space(problem):
         if not finding.resolved:
-            worst = finding.pieces[finding.doubts.argmax()[None]]
+            worst = finding.pieces[np.array([finding.doubts.argmax()])]
             when = f" at t = {worst.spans.mean():.6g}" if worst.spans.any() else ""
             raise InputError(
                 f"{load.key}: is too narrow or too steep near {format_point(worst.nodes[0].mean(axis=0))}{when} to be "

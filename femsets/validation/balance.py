@@ -80,7 +80,7 @@ class _Ledger:
         self.knots = self._knots()
         self.rules = replace(Rules.following(problem, field, 1), most=self.most // (4 * len(self.knots)))
         self.state = [s for name in problem.unknowns for s in (symbol(name), *gradient(name, problem.mesh.dim))]
-        self.hat = np.zeros(len(problem.mesh.points))
+        self.hat: np.ndarray = np.zeros(len(problem.mesh.points))
 
     def account(self, k: int) -> np.ndarray:
         """(3, 2) unknown k's load, reaction and store, each with its gross size."""
@@ -189,8 +189,8 @@ class _Ledger:
                     before[:, column] = self._motion(k, sites, 0.0)[:, column]
             for start, stop in pairwise(knots):
                 after, middle = self._motion(k, sites, stop), (start + stop) / 2
-                jets = self._at(sites, middle) if varies else (None, None)
-                change += (self._by_material(factors, sites, *jets, middle) * (after - before)).sum(axis=1)
+                values, gradients = self._at(sites, middle) if varies else (None, None)
+                change += (self._by_material(factors, sites, values, gradients, middle) * (after - before)).sum(axis=1)
                 before = after
             total += _sums(change * rule.weights, self._height(sites))
         return total

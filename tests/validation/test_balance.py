@@ -48,7 +48,7 @@ def test_a_missed_heater_shows_in_the_balance_and_in_the_estimate():
 
 def test_a_heater_divides_between_the_ends_by_the_lever_rule():
     flows = {side: {"boundary": side, "of": "heat_flow"} for side in ENDS}
-    case = case_of(2, physics=HEAT | {"source": HEATER.replace("0.33", "0.1")}, boundary=ENDS, integral=flows)
+    case = case_of(1, physics=HEAT | {"source": "4e4 * (abs(x - 0.1) < 1e-4)"}, boundary=ENDS, integral=flows)
     solution = solve_fem(case.problem).field
     for field in (solution, lambda sites, time=None: solution(sites)):
         assert balance(case.physics, case.problem, field)["heat"]["imbalance"] < 5e-3
