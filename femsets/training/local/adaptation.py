@@ -15,7 +15,7 @@ from femsets.mesh import Sites, Subdivision
 from femsets.physics import Field, breakpoints, resolved
 from femsets.training.local.field import LocalField, SteadyField, TransientField
 from femsets.training.local.indicators import Indicators
-from femsets.training.local.layer import Layer, tanh_layer
+from femsets.training.local.layer import DEGREES, Layer, Polynomials, tanh_layer
 from femsets.training.local.marching.solving import march_heads
 from femsets.training.local.newton import Solution, solve_heads
 from femsets.training.local.patches import Patches
@@ -77,7 +77,7 @@ class Adaptation:
             patches = Patches.first(problem, self._start)
         else:
             patches = self.latest.patches.split(problem, halvings(self.priorities, growth))
-        layer = self.layer or tanh_layer(problem.mesh.dim)
+        layer = self.layer or self._default_layer
         space = Space(problem, patches, self._edges, layer, self.shared if self.sees_shared else None)
         with np.errstate(all="ignore"):  # A trial step may leave an expression's domain, which the damping handles.
             if problem.transient:
@@ -186,6 +186,17 @@ class Adaptation:
         )
         if outcome.work:
             self.rounds[-1] |= {"spreads": spreads, "work": outcome.work}
+
+    @cached_property
+    def _default_layer(self) -> Layer:
+        """Few combinations of tanh units keep a volume exactly, so in rubber they would spoil the mean stress."""
+        problem = self.shared.problem
+        dim, places = problem.mesh.dim, (problem.mesh.centroids[material.cells] for material in problem.materials)
+        rubber = any(
+            term.nearly_incompressible(each[:: 1 + len(each) // 1000])
+            for term, each in zip(self._terms, places, strict=True)
+        )
+        return Polynomials(dim, DEGREES[dim]) if rubber else tanh_layer(dim)
 
     @cached_property
     def _start(self) -> Subdivision:

@@ -12,7 +12,7 @@ from femsets.mesh.simplex import chunks
 from femsets.physics import Problem
 from femsets.training.local.features import BATCH, Features, SharedOutputs
 from femsets.training.local.history import History
-from femsets.training.local.layer import TanhLayer
+from femsets.training.local.layer import Layer, Polynomials, TanhLayer
 from femsets.training.local.modes import Modes
 from femsets.training.local.patches import Patches
 from femsets.training.local.singular import SingularFunctions
@@ -65,10 +65,14 @@ class LocalField(ABC):
     def arrays(self) -> dict[str, np.ndarray]:
         """Plain arrays that, with the shared network, restore this field. They are part of the format of a run."""
         features, layer = self.features, self.features.layer
-        assert isinstance(layer, TanhLayer)
         found = {"labels": self.patches.labels.astype(np.int32), "heads": self.heads}
-        found |= {"centres": features.centres, "frames": features.frames, "weights": layer.weights}
-        found |= {"biases": layer.biases, "biharmonic": np.array([features.singular.biharmonic])}
+        found |= {"centres": features.centres, "frames": features.frames}
+        found |= {"biharmonic": np.array([features.singular.biharmonic])}
+        if isinstance(layer, TanhLayer):
+            found |= {"weights": layer.weights, "biases": layer.biases}
+        else:
+            assert isinstance(layer, Polynomials)
+            found["degree"] = np.array([layer.degree])
         found |= {name: getattr(features.singular, name) for name in ("exponents", "axes", "along")}
         found["errors"] = np.array(list(self.errors.values()))
         found["cell_errors"] = np.array(list(self.cell_errors.values()))
@@ -85,7 +89,11 @@ class LocalField(ABC):
                 arrays["exponents"], arrays["axes"], arrays["along"], bool(arrays["biharmonic"][0])
             )
             outputs = SharedOutputs(shared, arrays["offsets"], arrays["materials"]) if "offsets" in arrays else None
-            layer = TanhLayer(arrays["weights"], arrays["biases"])
+            layer: Layer
+            if "degree" in arrays:
+                layer = Polynomials(shared.problem.mesh.dim, int(arrays["degree"][0]))
+            else:
+                layer = TanhLayer(arrays["weights"], arrays["biases"])
             features = Features(arrays["centres"], arrays["frames"], layer, singular, outputs)
             errors = dict(zip(shared.problem.unknown_groups, arrays["errors"].tolist(), strict=False))
             cell_errors = dict(zip(errors, arrays["cell_errors"], strict=True))

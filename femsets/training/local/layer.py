@@ -76,7 +76,7 @@ class TanhLayer:
 
 @dataclass(frozen=True)
 class Polynomials:
-    """The monomials up to a degree. As a layer they are the control that the units are compared with."""
+    """The monomials up to a degree. They are the control for the units, and the layer of rubber."""
 
     dim: int
     degree: int

@@ -12,6 +12,9 @@ from femsets.physics import Material, Problem, evaluate, gradient, symbol
 
 Index = tuple[int, int, int, int]
 
+_STIFF_VOLUME = 15
+"""Lamé's λ over μ from which a solid counts as nearly incompressible. Poisson's ratio is then 0.47."""
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -56,6 +59,14 @@ class Terms:
         for index, column in zip(self.varying, found, strict=True):
             tangent[:, *index] = column
         return tangent
+
+    def nearly_incompressible(self, points: np.ndarray) -> bool:
+        """Whether, at any of the points, a vector unknown resists a change of volume far more than a shear."""
+        problem = self.problem
+        groups = [problem.unknown_groups.get(group, []) for group in problem.vectors]
+        tangent = np.abs(self.tangent(points, np.zeros((len(points), *self.constant.shape[:2]))))
+        pairs = [members[:2] for members in groups if len(members) > 1]
+        return any((tangent[:, i, 1, j, 2] > _STIFF_VOLUME * tangent[:, i, 2, i, 2]).any() for i, j in pairs)
 
     def _state(self, points: np.ndarray, jets: np.ndarray) -> dict[str, np.ndarray]:
         return self.problem.state(points, jets[..., 0], jets[..., 1:], self.time)
