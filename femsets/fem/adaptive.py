@@ -12,15 +12,15 @@ from femsets.errors import FemsetsWarning, SolverError
 from femsets.fem.capacity import fitting
 from femsets.fem.changes import changes, remaining
 from femsets.fem.field import BalancedField, FemField
-from femsets.fem.indicators import Indicators, bisected, indicators
+from femsets.fem.indicators import GAINS, GAINS_BY_DEGREE, Indicators, bisected, indicators
 from femsets.fem.inflows import facet_inflows
 from femsets.fem.outcome import Reference
+from femsets.fem.refinement import subdivided
 from femsets.fem.space import Space
-from femsets.fem.statement import first_space
 from femsets.fem.steady import solve_steady
 from femsets.linalg import TooLarge
-from femsets.mesh import Sites, Subdivision
-from femsets.physics import Field, Problem, on_subdivision, resolved
+from femsets.mesh import Subdivision
+from femsets.physics import Field, Problem, resolved
 
 # The most degrees of freedom that refinement may lead to, by dimension. Counts keep the result independent of the
 # machine's speed. Each is for about half a minute and 4 GB.
@@ -30,11 +30,6 @@ DENSE_BUDGET = 1_000  # with integral terms, which fill the matrix
 ITERATED = 2  # Newton's method solves several times, so it gets this many times fewer.
 CHEAP = 5  # Once the error is small enough, refinement goes on only to this many times fewer.
 GROWTH, LEAST_GROWTH = 2.0, 1.3  # of the cells in a refinement. A smaller one says little about the error.
-
-_GAINS = {1: (1.3, 16.0), 2: (1.3, 8.0), 3: (1.3, 4.0)}
-"""Bounds on the factor by which a bisection is believed to divide the error. The indicators give it."""
-_GAINS_BY_DEGREE = 2.25, 8.0
-"""The same for raising the degree. The lower one is that at a crack, where the error goes as 1 / degree²."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +64,7 @@ def solve_adaptively(
 ) -> Reference:
     """The reference of a steady problem. The arguments are those of `solve_fem`."""
     pieces = resolved(problem)
-    space = fitting(_space(problem, pieces, 2, filled_by))
+    space = fitting(subdivided(problem, pieces, 2, filled_by))
     progress.note(f"{space.dofs:,} unknowns")
     before, last = None, _Round(pieces, space, solve_steady(space), {})
     limit = _limit(problem)
@@ -107,19 +102,11 @@ def _worst(problem: Problem, errors: dict[str, float]) -> float | None:
     return float(np.max([errors[group] for group in groups])) if errors else None
 
 
-def _space(problem: Problem, pieces: Subdivision, degree: int, filled_by: Field | None) -> Space:
-    def on_pieces(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        assert filled_by
-        return filled_by(pieces.ascend(sites), time)
-
-    return first_space(on_subdivision(problem, pieces), filled_by and on_pieces).with_degree(degree)
-
-
 def _refined(
     problem: Problem, last: _Round, most: float, filled_by: Field | None, places: np.ndarray | None
 ) -> _Round | None:
     """The next round, of at `most` so many degrees of freedom, if one is worth it."""
-    pieces, space, dim, gains = last.pieces, last.space, problem.mesh.dim, _GAINS_BY_DEGREE
+    pieces, space, dim, gains = last.pieces, last.space, problem.mesh.dim, GAINS_BY_DEGREE
     # The first test spares a large mesh the numbering of its cubic nodes. The integral terms' rules are for P2.
     roomy = space.dofs * comb(dim + 3, 3) / comb(dim + 2, 2) <= most and not problem.has_integrals
     if space.degree == 2 and roomy and (cubic := space.with_degree(3)).dofs <= most:
@@ -128,7 +115,7 @@ def _refined(
         weights = [last.errors.get(group, 1.0) for group in problem.unknown_groups]
         priorities = last.indicators.priorities([max(weight, max(weights) / 4) for weight in weights])
         pieces = bisected(pieces, priorities, growth, dim * _around(pieces, places))
-        space, gains = _space(problem, pieces, space.degree, filled_by), _GAINS[dim]
+        space, gains = subdivided(problem, pieces, space.degree, filled_by), GAINS[dim]
         if space.dofs > most * LEAST_GROWTH:
             return None
     else:
@@ -167,4 +154,4 @@ def _against_linear(problem: Problem, only: _Round) -> dict[str, float]:
         vector = solve_steady(linear, linear.vector(only.field.values))
     except SolverError:
         return {}
-    return _errors(problem, only, replace(only, space=linear, vector=vector), _GAINS_BY_DEGREE)
+    return _errors(problem, only, replace(only, space=linear, vector=vector), GAINS_BY_DEGREE)

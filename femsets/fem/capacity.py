@@ -6,7 +6,7 @@ from femsets.physics import Problem
 
 # The most degrees of freedom on the case's own mesh, by dimension. Each keeps a solve within about 6 GB.
 MULTIGRID = {1: 20_000_000, 2: 4_000_000, 3: 2_000_000}  # divided by the number of coupled unknowns
-FACTORISED = {1: 2_000_000, 2: 400_000, 3: 60_000}  # with a multiplier
+FACTORISED = {1: 2_000_000, 2: 600_000, 3: 200_000}  # with a multiplier
 # In time, a multiplier needs complex factors, and nonlinear terms in the cells need tables at every quadrature point.
 TRANSIENT_FACTORISED = {1: 1_000_000, 2: 200_000, 3: 40_000}
 TRANSIENT_POINTWISE = {1: 1_000_000, 2: 800_000, 3: 300_000}

@@ -87,6 +87,10 @@ def _sampled(space: Space, field: Field, sides: np.ndarray, first: np.ndarray | 
     mesh, places = space.problem.mesh, np.arange(sides.size) if first is None else first
     cells, local = np.divmod(places, sides.shape[1])
     values = field(mesh.sites(cells, reference_nodes(mesh.dim)[local]))[0]
+    for k in map(space.problem.unknowns.index, space.problem.multipliers):
+        # On a singular corner a pressure is unbounded, and one node's value would swamp the spread.
+        low, high = np.quantile(values[:, k], [0.01, 0.99])
+        values[:, k] = np.clip(values[:, k], 3 * low - 2 * high, 3 * high - 2 * low)
     return places.reshape(sides.shape) if first is None else sides, values
 
 

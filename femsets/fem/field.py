@@ -39,7 +39,7 @@ class FemField:
     mesh: Mesh
     levels: int
     cell_nodes: np.ndarray  # (finest cells, nodes per cell)
-    values: np.ndarray  # (nodes, U); the mean over time if there is a motion
+    values: np.ndarray  # (nodes, U); with a motion, the state that it departs from
     motion: Motion | None = None
     subdivision: Subdivision | None = None
     mixed: Mixed | None = None

@@ -15,8 +15,14 @@ from femsets.mesh import Sites, Subdivision
 from femsets.mesh.simplex import ENTITIES, chunks
 from femsets.physics import Problem, evaluate, gradient
 
+GAINS = {1: (1.3, 16.0), 2: (1.3, 8.0), 3: (1.3, 4.0)}
+"""Bounds on the factor by which a bisection is believed to divide the error. The indicators give it."""
+GAINS_BY_DEGREE = 2.25, 8.0
+"""The same for raising the degree. The lower one is that at a crack, where the error goes as 1 / degree²."""
 _HALVING_GAIN = 2.5
 """A bisection is taken to leave each half with this many times less of the indicator, as at a singular edge."""
+_SMALLEST = 1e-6
+"""Of the mesh's size. Smaller pieces would cost the equations more digits than they gain."""
 _MOST_BISECTIONS = {1: 3, 2: 4, 3: 3}
 _TRIALS, _SHORTFALL = 5, 0.85
 """Conformity adds cuts that cannot be foreseen. The marks are tried so often, to come within this share of a size."""
@@ -101,6 +107,7 @@ def bisected(
     Each piece is cut at `least` (pieces,) so often.
     """
     count, most = len(priorities), _MOST_BISECTIONS[subdivision.coarse.dim]
+    priorities = np.where(subdivision.mesh.sizes > _SMALLEST * subdivision.coarse.extent, priorities, 0)
     order = np.argsort(-(priorities[:, None] / _HALVING_GAIN ** np.arange(most)).ravel(), kind="stable")
     added, room = np.cumsum(2 ** (order % most)), max((growth - 1) * count, 1)
     asked, trials = room / subdivision.coarse.dim, []

@@ -72,7 +72,7 @@ def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) 
     scale = 1 / np.sqrt(np.abs(diagonal))
     symmetric = is_symmetric(matrix)
     krylov = linalg.cg if symmetric and (diagonal > 0).all() else linalg.bicgstab
-    cycle = _cycle(matrix, space, free, symmetric)
+    cycle = multigrid_cycle(matrix, space, free, symmetric)
     # Iterating on the system with a unit diagonal weighs every material and unknown alike in the residual's norm.
     operator = linalg.LinearOperator(matrix.shape, lambda x: scale * (matrix @ (scale * x)), dtype=float)
     preconditioner = linalg.LinearOperator(matrix.shape, lambda r: cycle(r / scale) / scale, dtype=float)
@@ -95,7 +95,7 @@ def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) 
     return solve
 
 
-def _cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool) -> Solver:
+def multigrid_cycle(matrix: sparse.csr_matrix, space: Space, free: np.ndarray, symmetric: bool) -> Solver:
     """Gauss-Seidel sweeps around a correction by elements of a lower degree."""
     lift, coarse = (_quadratic if space.degree == 3 else _aggregated)(matrix, space, free, symmetric)
     restrict = lift.T.tocsr()
@@ -123,7 +123,7 @@ def _quadratic(
     if _factorises(lower, coarse.shape[0]):
         with suppress(TooLarge):
             return lift, _factorised(coarse, MOST_BYTES)
-    return lift, _cycle(coarse, lower, lower.free, symmetric)
+    return lift, multigrid_cycle(coarse, lower, lower.free, symmetric)
 
 
 def _aggregated(

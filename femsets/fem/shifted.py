@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from femsets.fem.linear import _cycle
+from femsets.fem.linear import multigrid_cycle
 from femsets.fem.space import Space
 from femsets.linalg import Solver, TooLarge, direct_solver, is_symmetric
 
@@ -112,7 +112,7 @@ class Subspace(Factors):
                 with suppress(TooLarge):
                     solver = direct_solver(matrix, most_bytes=MOST_BYTES)
             self._factors_fit = solver is not None
-            solver = solver or _cycle(matrix, self.space, self.free, is_symmetric(matrix))
+            solver = solver or multigrid_cycle(matrix, self.space, self.free, is_symmetric(matrix))
             self.factorised += 1
         self._preconditioners[own] = solver
         return solver

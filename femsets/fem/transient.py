@@ -14,7 +14,7 @@ from femsets.errors import FemsetsWarning, SolverError
 from femsets.fem.capacity import fitting, transient_limit
 from femsets.fem.changes import changes, remaining
 from femsets.fem.dynamics import Dynamics, initial_state
-from femsets.fem.indicators import bisected
+from femsets.fem.indicators import GAINS, GAINS_BY_DEGREE, bisected
 from femsets.fem.marching import Control, march
 from femsets.fem.outcome import Reference
 from femsets.fem.refinement import subdivided
@@ -26,7 +26,7 @@ from femsets.mesh import Subdivision
 from femsets.physics import Field, Problem, breakpoints, resolved
 
 # Counts keep the result independent of the machine's speed. Work is counted in about microseconds.
-WORK, CHEAP_WORK = 48e6, 4e6  # in all: up to which the error is brought under `enough`, and under `accuracy`
+WORK, CHEAP_WORK = 60e6, 4e6  # in all: up to which the error is brought under `enough`, and under `accuracy`
 BUDGET = {1: 20_000, 2: 300_000, 3: 250_000}  # degrees of freedom that refinement may lead to
 DENSE_BUDGET = 450  # the same with integral terms, which fill the matrix
 GROWTH, LEAST_GROWTH = 2.2, 1.35  # of the cells in a refinement. A smaller one says little about the error.
@@ -36,10 +36,6 @@ TIGHTEST = 1e-9
 TIME_SHARE = 0.03  # of the last round's error: what the steps of the next may add
 BRIEF = 0.02  # A solution that settles within this share of the time gets a warning.
 INSTANTS = 200  # at which derived fields are compared
-
-_GAINS = {1: (1.3, 16.0), 2: (1.3, 8.0), 3: (1.3, 4.0)}
-"""Bounds on the factor by which a bisection is believed to divide the error. The indicators give it."""
-_GAINS_BY_DEGREE = 2.25, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +140,7 @@ def _next_round(
 ) -> _Round | None:
     """The round on a finer space, if one is within the limits."""
     coarse, error = last.solution, last.error
-    space, pieces, bounds = coarse.space, coarse.pieces, _GAINS_BY_DEGREE
+    space, pieces, bounds = coarse.space, coarse.pieces, GAINS_BY_DEGREE
     wanted = max(accuracy / 4, TIME_SHARE * (enough if error is None else error))
     if error is None:
         wanted = max(wanted, min(last.time_error, TIME_SHARE * FIRST_TOLERANCE))
@@ -166,7 +162,7 @@ def _next_round(
         weights = list((last.errors or dict.fromkeys(problem.unknown_groups, 1.0)).values())
         priorities = coarse.indicators.priorities([max(weight, max(weights) / 4) for weight in weights])
         pieces = bisected(pieces, priorities, growth)
-        space, bounds = subdivided(problem, pieces, space.degree, filled_by), _GAINS[problem.mesh.dim]
+        space, bounds = subdivided(problem, pieces, space.degree, filled_by), GAINS[problem.mesh.dim]
         if space.dofs > most * LEAST_GROWTH:
             return None
     else:
@@ -200,7 +196,7 @@ def _against_lower(only: _Round) -> _Round:
     through = space.transfer(1, 2) @ space.transfer(2, 1)
     modes = np.array([through @ mode for mode in solution.motion.modes]).reshape(solution.motion.modes.shape)
     linear = replace(solution, final=through @ solution.final, motion=replace(solution.motion, modes=modes))
-    found = _compared(only, linear, (_GAINS_BY_DEGREE[0],) * 2)
+    found = _compared(only, linear, (GAINS_BY_DEGREE[0],) * 2)
     assert found.errors is not None
     worst = max(found.errors.values())
     for group, members in space.problem.unknown_groups.items():

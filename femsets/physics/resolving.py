@@ -92,7 +92,11 @@ def _found(mesh: Mesh, load: Load, knots: np.ndarray | None = None, tolerance: f
     if key not in kept:
         if len(kept) >= _MOST_KEPT:
             del kept[next(iter(kept))]
-        kept[key] = _search(mesh, load, knots, tolerance)
+        found = _search(mesh, load, knots, tolerance)
+        # No pieces resolve a pole such as 1 / x, which is sound beside a given value. The solvers get its cells.
+        if found and not found.resolved and np.isinf(found.pieces.encloser()(load.expression).largest).any():
+            found = _search(mesh, replace(load, factor=True), knots, tolerance)
+        kept[key] = found
     return kept[key]
 
 

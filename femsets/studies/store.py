@@ -30,7 +30,7 @@ def mesh_digest(mesh: Mesh) -> str:
 
 @cache
 def code_digest(*packages: str) -> str:
-    """Changes with the source of these packages or modules of femsets, and with the releases of the numerical libraries."""
+    """Changes with the source of these parts of femsets, and with the releases of the numerical libraries."""
     sources = _PACKAGE.rglob("*.py")
     paths = sorted(path for path in sources if path.relative_to(_PACKAGE).parts[0].removesuffix(".py") in packages)
     return digest(__version__, [version(name) for name in _LIBRARIES], [path.read_text("utf-8") for path in paths])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from femsets.case import build_case
+from femsets.case import build_case, load_case
 from femsets.fem import FemField, solve_fem
 from femsets.mesh import EDGES, Mesh, box
 from femsets.run.reference import run_fem
@@ -79,3 +79,14 @@ def test_heat_flows_divide_between_walls_that_meet_and_a_probe_knows_its_error()
     flux = sample(case.problem, field, np.array([[0.3, 0.3]]))["heat_flux_y"][0]
     assert abs(flux + 3 * np.sin(0.3) * np.exp(0.3)) < facts["probe_errors"]["flux"] < 1e-2
     assert facts["estimated_errors"]["temperature"] < facts["estimated_errors"]["heat_flux"] < 1e-3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("source", "middle"), [("1 / x", np.log(2) / 2), ("5e3 * (abs(x - 0.1) < 1e-4)", 0.05)])
+def test_a_pole_or_a_sliver_of_a_source_is_solved_without_complaint(tmp_path, source, middle):
+    (path := tmp_path / "case.toml").write_text(
+        f'mesh = {{ box = [[0], [1]], cells = [5] }}\nphysics = {{ kind = "poisson", source = "{source}" }}\n'
+        "boundary = { xmin.value = 0, xmax.value = 0 }"
+    )
+    case = load_case(path)
+    assert sample(case.problem, run_fem(case)[0], np.array([[0.5]]))["u"] == pytest.approx([middle], rel=1e-3)
