@@ -35,7 +35,8 @@ def uses_local_probes(problem: Problem, network: NetworkSettings, training: Trai
     """Whether a run tries local probes. Where they are asked for and cannot be had, a warning says why."""
     obstacles = {
         'preset = "paper"': network.preset,
-        "a pressure or another constraint": problem.multipliers,
+        "a constraint, unless it is a steady flow's": problem.multipliers
+        and (problem.transient or "velocity" not in problem.vectors),
         "an integral term": problem.has_integrals,
         "a range": problem.ranges,
         "measurements": problem.data or problem.inferred or problem.incomplete,

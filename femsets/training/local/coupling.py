@@ -17,6 +17,8 @@ from femsets.training.local.terms import Terms, across, adjoint
 
 _MARGIN = 1.3
 """The penalty over the least that makes a scalar form positive. More only stiffens; at 0.6 a solid's is indefinite."""
+_STABILISATION = 1.0
+"""The penalty on a multiplier's jump, times that on the jump of what it constrains. Empirical."""
 _BATCH = 20_000
 
 
@@ -75,6 +77,10 @@ class Coupling:
         # Upwinding: only the value that is carried toward a face counts there.
         inner = mean[:, :, None] * own * mean[:, None] + np.abs(drawn - carried)[..., None] / 4 * identity
         penalties = inner + inner[faces.twins]
+        # A pressure with as many features as the velocity is stable only if its jumps cost something too.
+        hardest = np.einsum("nii->ni", penalties).max(axis=1)
+        for k in map(problem.unknowns.index, problem.multipliers):
+            penalties[:, k, k] = np.divide(_STABILISATION, hardest, out=np.zeros(count), where=hardest > 0)
         outer = own + (np.maximum(drawn, 0) + np.maximum(carried, 0))[..., None] * identity
         rows = np.flatnonzero(held.any(axis=(1, 2)) | ~faces.paired)
         penalties[rows] = held[rows] @ outer[rows] @ held[rows] + joined[rows] @ penalties[rows] @ joined[rows]

@@ -7,6 +7,7 @@ import numpy as np
 
 from femsets.errors import SolverError
 from femsets.linalg import Solver, direct_solver
+from femsets.training.local.floating import Floating
 from femsets.training.local.form import WeakForm
 from femsets.training.local.space import Space, State
 from femsets.training.local.terms import Terms
@@ -46,8 +47,9 @@ def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) 
     """`guess` holds jets `(n, unknowns, 1 + d)` at the cell points. Raises SolverError if no solution is found."""
     levels = np.array(space.problem.start, dtype=float)
     state, vector = space.uniform(levels), np.zeros(space.starts[-1])
+    floating = Floating(space)
     if guess is not None:
-        vector = space.projection(guess - state.cells)
+        vector = floating.centred(space.projection(guess - state.cells))
         state = state.plus(space.states(vector)[0])
     tolerance, solver = None, None
     noise = _VANISHED * np.maximum(_largest(state), np.abs(levels))
@@ -62,7 +64,7 @@ def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) 
                 raise SolverError("A coefficient, source or flux, or its derivative, is not finite on some patch.")
             if (entries := matrix.nnz) > _LARGE:
                 space.forget()
-            solver = direct_solver(matrix, lower=symmetric, most_bytes=MOST_BYTES)
+            solver = floating.centring(direct_solver(floating.pinned(matrix), lower=symmetric, most_bytes=MOST_BYTES))
             del matrix
         else:
             residual = form.residual(state)
