@@ -12,6 +12,7 @@ from femsets.case.freedom import require_measurable, require_settled
 from femsets.case.groups import claim, group_name
 from femsets.case.levels import floating_unknowns, starting_values
 from femsets.case.parameters import Parameters, corners, format_values
+from femsets.case.points import with_point_loads
 from femsets.case.samples import cell_samples
 from femsets.case.schema import CaseFile
 from femsets.case.time import initial_state
@@ -22,10 +23,12 @@ from femsets.physics import (
     Material,
     Measurements,
     Physics,
+    Place,
     Problem,
     facet_centres,
     values_at,
 )
+from femsets.physics.revolution import revolved
 
 
 def build_problem(
@@ -75,12 +78,15 @@ def _problem(
         data=data,
         inferred=tuple(parameters.guesses),
         ranges=parameters.ranges,
+        axisymmetric=tables.mesh.axisymmetric,
     )
+    problem = with_point_loads(problem, tables.point, physics, scope, parameters)
     problem = replace(problem, initial=initial_state(problem, tables.initial, scope.names))
     require_settled(problem)
     if physics.natural is None:
         require_covered(problem, physics.anchors)
     problem = physics.finish(problem)
+    problem = revolved(problem) if problem.axisymmetric else problem
     problem = replace(problem, floating=floating_unknowns(problem, physics.anchors), start=starting_values(problem))
     require_measurable(problem)
     for number, (_, _, given) in enumerate(regions):
@@ -92,22 +98,35 @@ def _problem(
 def _regions(tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries) -> list[tuple[str, np.ndarray, Entries]]:
     """The name, cells and coefficients of each material."""
     common = replace(scope, path="physics", table=tables.physics.model_extra or {}).only(physics.coefficients)
-    regions = []
+    own = {key: mesh.regions[group_name(mesh, "region", key)] for key in tables.region}
+    # A total in [physics] is spread over the cells whose regions give none of their own.
+    powered = [
+        own[key] for key, table in tables.region.items() if "power" in map(str.casefold, table.model_extra or ())
+    ]
+    others = np.setdiff1d(np.arange(len(mesh.cells)), np.concatenate([np.empty(0, dtype=int), *powered]))
+    common, regions = replace(common, place=Place(mesh, others, False, tables.mesh.axisymmetric)), []
     for key, table in tables.region.items():
-        cells = mesh.regions[name := group_name(mesh, "region", key)]
-        given = replace(
-            scope,
-            path=f"region.{key}",
-            table=table.model_extra or {},
-            points=cell_samples(mesh, cells),
-            fallback=common,
-        )
-        regions.append((name, cells, given.only((*physics.coefficients, "where"))))
+        place = Place(mesh, cells := own[key], False, tables.mesh.axisymmetric)
+        entries, points = table.model_extra or {}, cell_samples(mesh, cells)
+        given = replace(scope, path=f"region.{key}", table=entries, points=points, fallback=common, place=place)
+        regions.append((group_name(mesh, "region", key), cells, given.only((*physics.coefficients, "where"))))
+    _require_temperature(common, [given for _, _, given in regions])
     covered = claim({given.path: cells for _, cells, given in regions}, len(mesh.cells), "cell")
     if len(rest := np.flatnonzero(~covered)):
         given = replace(common, points=cell_samples(mesh, rest))
         regions.append(("other cells" if regions else "all cells", rest, given))
     return regions
+
+
+def _require_temperature(common: Entries, regions: list[Entries]) -> None:
+    """Refuses a thermal expansion that nothing would use, as the case neither gives nor finds a temperature."""
+    tables = [common, *regions]
+    if not any(key in each for each in tables for key in ("temperature", "conductivity")):
+        for given in (each for each in tables if "thermal_expansion" in each):
+            raise InputError(
+                f"{given.path}.thermal_expansion: has no effect without a temperature. Give temperature = ..., or to "
+                'solve for it, set kind = "thermoelasticity" and give the conductivity.'
+            )
 
 
 def _where_known(problem: Problem, material: int, given: Entries) -> Entries | None:
@@ -119,15 +138,15 @@ def _where_known(problem: Problem, material: int, given: Entries) -> Entries | N
     if not fixed:
         levels = dict(zip(problem.unknowns, problem.start, strict=True))
         return replace(given, state=levels) if all(problem.start) and not problem.initial else None
-    fixed = [c for c in fixed if c.values.keys() == set(problem.unknowns)]
+    names = [name for name in problem.unknowns if name not in problem.groups.get("displacement", ())]
+    fixed = [c for c in fixed if c.values.keys() >= set(names)]
     own = [c.facets[problem.material_of[mesh.facet_cells[c.facets, 0]] == material] for c in fixed]
     parts = [(c, facet_centres(mesh, facets)) for c, facets in zip(fixed, own, strict=True) if len(facets)]
     if not parts:
         return None
     state = {
-        name: np.concatenate([values_at(c.values[name], at, problem.parameters) for c, at in parts])
-        for name in problem.unknowns
+        name: np.concatenate([values_at(c.values[name], at, problem.parameters) for c, at in parts]) for name in names
     }
     # Just short of the given values, at which a sound coefficient may be zero.
-    state = {name: state[name] + 1e-9 * (start - state[name]) for name, start in zip(state, problem.start, strict=True)}
+    state = {name: state[name] + 1e-9 * (problem.start[problem.unknowns.index(name)] - state[name]) for name in state}
     return replace(given, points=np.concatenate([at for _, at in parts]), state=state)

@@ -18,6 +18,7 @@ from femsets.physics import (
     Entries,
     Periodic,
     Physics,
+    Place,
     symbol,
     values_at,
 )
@@ -30,7 +31,8 @@ def boundary_conditions(
     conditions: dict[str, Condition] = {}
     keys = [*physics.boundary_keys, "periodic", "where"]
     keys += ["unknown"] * ("unknown" not in map(str.casefold, keys))
-    normal = [symbol(f"n_{axis}") for axis in AXES]
+    normal = [symbol(f"n_{axis}") for axis in AXES[: mesh.dim]]
+    scope = replace(scope, names={**{each.name: each for each in normal}, **scope.names})
     for key, table in tables.boundary.items():
         is_open, entries = split_unknown(path := f"boundary.{key}", table.model_extra or {}, physics.boundary_keys)
         if is_open:
@@ -43,12 +45,20 @@ def boundary_conditions(
                 conditions[path] = Condition(name, facets, description="unknown, filled in from the data", open=True)
         elif entries and "periodic" not in entries:
             facets = mesh.boundaries[name := group_name(mesh, "boundary", key)]
-            given = replace(scope, path=path, table=entries, points=facet_samples(mesh, facets))
+            samples, place = facet_samples(mesh, facets), Place(mesh, facets, True, tables.mesh.axisymmetric)
+            given = replace(
+                scope, path=path, table=entries, points=samples.sites.points, normals=samples.normals, place=place
+            )
             values, fluxes = physics.condition(given := given.only(keys))
             if (mesh.facet_cells[facets, 1] >= 0).any() and any(flux.has(*normal) for flux in fluxes.values()):
                 raise InputError(
                     f"boundary.{key}: lies inside the mesh, where no normal points outward. "
                     "Give its load by components."
+                )
+            for unknown in (unknown for unknown, value in values.items() if value.has(*normal)):
+                raise InputError(
+                    f"{path}: only a load can use the normal, and not the given {unknown}. "
+                    "To move a solid's face along its normal, use displacement_normal."
                 )
             _require_finite(given, values, mesh.points[np.unique(mesh.facets[facets])])
             # Groups that overlap may give the same values. Two fluxes could be meant to add up, so they conflict.

@@ -8,10 +8,11 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case.parameters import require_fixed
-from femsets.case.schema import CaseFile
+from femsets.case.schema import CaseFile, GroupTable
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.mesh import Mesh, format_point
 from femsets.physics import AXES, parse_condition, spelt, values_at
+from femsets.physics.revolution import axis_facets
 
 # Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
 _SLACK = 1e-12
@@ -21,12 +22,15 @@ def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh
     """The mesh with a group for each table that has a `where`. Every other table must name one of its groups."""
     boundaries, regions = dict(mesh.boundaries), dict(mesh.regions)
     for kind, groups, listed in (("boundary", boundaries, tables.boundary), ("region", regions, tables.region)):
-        for name, table in listed.items():
+        # The rest is known once every other table has its group.
+        for name, table in sorted(listed.items(), key=lambda item: _is_rest(item[1])):
             if table.where is None:
                 group_name(mesh, kind, name)
                 continue
             key = f"{kind}.{name}.where"
-            if isinstance(table.where, str):
+            if _is_rest(table):
+                chosen = _rest(replace(mesh, boundaries=boundaries, regions=regions), kind, name, tables)
+            elif isinstance(table.where, str):
                 chosen = _by_position(mesh, kind, key, table.where, names)
             else:
                 chosen = _union(mesh, kind, key, table.where, [n for n, t in listed.items() if t.where is not None])
@@ -75,6 +79,28 @@ def claim(claims: Mapping[str, np.ndarray], count: int, noun: str) -> np.ndarray
             )
         owners[entities] = index
     return owners >= 0
+
+
+def _is_rest(table: GroupTable) -> bool:
+    return isinstance(table.where, str) and table.where.strip().casefold() == "rest"
+
+
+def _rest(mesh: Mesh, kind: str, name: str, tables: CaseFile) -> np.ndarray:
+    """The outer facets, or the cells, that no other table names. An axis of revolution is no part of the outside."""
+    listed, groups = (tables.boundary, mesh.boundaries) if kind == "boundary" else (tables.region, mesh.regions)
+    others = {key: table for key, table in listed.items() if key != name}
+    for key in (key for key, table in others.items() if _is_rest(table)):
+        raise InputError(f"{kind}.{name}.where: {kind}.{key} takes the rest too. Merge the two tables.")
+    partners = [str(extra["periodic"]) for table in others.values() if "periodic" in (extra := table.model_extra or {})]
+    named = [groups[group_name(mesh, kind, key)] for key in (*others, *partners)]
+    named.append(axis_facets(mesh) if tables.mesh.axisymmetric and kind == "boundary" else np.empty(0, dtype=int))
+    rest = np.setdiff1d(mesh.exterior if kind == "boundary" else np.arange(len(mesh.cells)), np.concatenate(named))
+    if not len(rest):
+        raise InputError(
+            f"{kind}.{name}.where: the other tables leave no rest. A table names its group even if it is empty, so "
+            "remove those that should be part of the rest."
+        )
+    return rest
 
 
 def _union(mesh: Mesh, kind: str, key: str, listed: object, made: list[str]) -> np.ndarray:

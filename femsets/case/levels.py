@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from femsets.errors import InputError
 from femsets.mesh import facet_points
-from femsets.physics import AXES, Problem, evaluate, facet_centres, symbol, values_at
+from femsets.physics import AXES, Problem, evaluate, facet_centres, gradient, symbol, values_at
 
 
 def floating_unknowns(problem: Problem, advice: str) -> tuple[str, ...]:
@@ -42,6 +42,8 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
         # The initial value fixes the level wherever the unknown has inertia.
         held[material.cells] |= problem.transient and material.equations[problem.unknowns.index(unknown)].order > 0
         for other, equation in zip(problem.unknowns, material.equations, strict=True):
+            if other != unknown and _stands_alone(problem, unknown):
+                continue
             in_flux = other != unknown and any(part.has(level) for part in equation.flux)
             held[material.cells] |= _responds(problem, equation.source, level, mesh.centroids[material.cells])
             held |= any(term.integrand.has(level) for term in equation.integrals)
@@ -55,6 +57,16 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
                 crossing = np.abs(np.asarray(rule.normals)[:, [part.has(level) for part in equation.flux]]) > 1e-8
                 held[np.intersect1d(rule.sites.cells[crossing.any(axis=1)], material.cells)] = True
     return held
+
+
+def _stands_alone(problem: Problem, unknown: str) -> bool:
+    """Whether an unknown's own equation and conditions have no other in them, so that no other can fix its level."""
+    equations = [material.equations[problem.unknowns.index(unknown)] for material in problem.materials]
+    terms = [term for equation in equations for term in (*equation.flux, *equation.loads)]
+    terms += [c.fluxes[unknown] for c in problem.conditions if unknown in c.fluxes]
+    others = [name for name in problem.unknowns if name != unknown]
+    symbols = [each for name in others for each in (symbol(name), *gradient(name, problem.mesh.dim))]
+    return not any(term.has(*symbols) for term in terms)
 
 
 def _responds(problem: Problem, load: Expr, level: Symbol, points: np.ndarray) -> np.ndarray:
@@ -90,16 +102,16 @@ def starting_values(problem: Problem) -> tuple[float, ...]:
 def _balance(problem: Problem, index: int) -> float:
     """The uniform value at which sources and boundary fluxes sum to zero, positive if possible; 0 if there is none."""
     mesh, unknown = problem.mesh, problem.unknowns[index]
-    loads = [(m.equations[index].source, mesh.centroids[m.cells], mesh.measures[m.cells]) for m in problem.materials]
-    loads += [
-        (c.fluxes[unknown], facet_centres(mesh, c.facets), mesh.facet_measures[c.facets])
-        for c in problem.conditions
-        if unknown in c.fluxes
+    loads: list[tuple[Expr, np.ndarray, np.ndarray, np.ndarray | None]] = [
+        (m.equations[index].source, mesh.centroids[m.cells], mesh.measures[m.cells], None) for m in problem.materials
     ]
+    for c in (c for c in problem.conditions if unknown in c.fluxes):
+        centres = facet_points(mesh, c.facets, np.full((len(c.facets), mesh.dim), 1 / mesh.dim))
+        loads.append((c.fluxes[unknown], centres.sites.points, mesh.facet_measures[c.facets], centres.normals))
 
     def inflow(level: float) -> float:
         uniform = np.eye(len(problem.unknowns))[index] * level, np.zeros((len(problem.unknowns), mesh.dim))
-        return float(sum(w @ evaluate([load], problem.state(points, *uniform))[0] for load, points, w in loads))
+        return float(sum(w @ evaluate([load], problem.state(at, *uniform, normals=n))[0] for load, at, w, n in loads))
 
     decades = np.concatenate([[0.0], np.logspace(-12, 12, 25)])
     with np.errstate(all="ignore"):

@@ -15,12 +15,14 @@ from femsets.case.data import EXACT, Files, named_files, read_files, scattered, 
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
 from femsets.case.parameters import Parameters, resolve_parameters
+from femsets.case.points import located
 from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
 from femsets.errors import InputError, suggest
-from femsets.mesh import SUFFIXES, Mesh, box, format_point, read_mesh
+from femsets.mesh import SUFFIXES, Mesh, box, read_mesh
 from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, require_resolved, spelt, symbol
+from femsets.physics.revolution import require_section
 
 
 def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
@@ -49,6 +51,8 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
             raise InputError(
                 f"mesh: its cells are too small or too large to compute with. Change scale. {span_of(mesh)}"
             )
+    if tables.mesh.axisymmetric:
+        require_section(mesh)
     parameters = resolve_parameters(tables.parameters, physics)
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters.expressions
     mesh = with_groups(mesh, tables, names)
@@ -156,11 +160,7 @@ def _integral(
 def _probe(
     key: str, table: ProbeTable, physics: Physics, mesh: Mesh, parameters: Parameters, end: float | None
 ) -> Probe:
-    at = tuple(parameters.fixed(f"{key}.at", coordinate) for coordinate in table.at)
-    if len(at) != mesh.dim:
-        raise InputError(f"{key}.at: the mesh is {mesh.dim}D, so give {mesh.dim} coordinate(s), not {len(at)}.")
-    if mesh.locate(np.array([at])).cells[0] < 0:
-        raise InputError(f"{key}.at: {format_point(at)} is outside the mesh. {span_of(mesh)}")
+    at = located(f"{key}.at", table.at, mesh, parameters)
     field = physics.unknowns[0] if table.field is None else spelt(table.field, physics.fields)
     if field not in physics.fields:
         raise InputError(f"{key}.field: there is no field '{field}'. {suggest(field, physics.fields)}")

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from femsets.mesh import Mesh, facet_points
+from femsets.mesh import Mesh, Quadrature, facet_points
 
 _BUDGET = 50_000
 # Not at the vertices themselves, where a sound coefficient may be zero or a sound source infinite.
@@ -17,10 +17,10 @@ def cell_samples(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     return mesh.map(cells[rows], barycentric[:, 1:])
 
 
-def facet_samples(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
-    """Points (n, d) on the facets."""
+def facet_samples(mesh: Mesh, facets: np.ndarray) -> Quadrature:
+    """Points on the facets, with their normals."""
     rows, barycentric = _spread(mesh.facets[facets])
-    return facet_points(mesh, facets[rows], barycentric).sites.points
+    return facet_points(mesh, facets[rows], barycentric)
 
 
 def _spread(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

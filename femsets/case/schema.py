@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, StrictBool, ValidationError
 
 from femsets.case.settings import (
     DEFAULT_DERIVED_TOLERANCE,
@@ -20,6 +20,7 @@ class MeshTable(StrictTable):
     file: str | None = None
     size: PositiveFloat | None = None
     scale: PositiveFloat = 1.0
+    axisymmetric: StrictBool = False
     box: list[list[float]] | None = None
     cells: list[PositiveInt] | None = None
 
@@ -32,6 +33,12 @@ class PhysicsTable(StrictTable):
 class GroupTable(StrictTable):
     model_config = ConfigDict(extra="allow")
     where: Any = None
+
+
+class PointTable(StrictTable):
+    model_config = ConfigDict(extra="allow")
+    at: list[Any]
+    radius: Any = None
 
 
 class ProbeTable(StrictTable):
@@ -75,6 +82,7 @@ class CaseFile(StrictTable):
     initial: dict[str, Any] = Field(default_factory=dict)
     exact: dict[str, Any] = Field(default_factory=dict)
     data: dict[str, DataTable] = Field(default_factory=dict)
+    point: dict[str, PointTable] = Field(default_factory=dict)
     probe: dict[str, ProbeTable] = Field(default_factory=dict)
     integral: dict[str, IntegralTable] = Field(default_factory=dict)
     network: NetworkSettings = NetworkSettings.model_validate({})

@@ -32,7 +32,7 @@ def starter_case(mesh: Mesh, file: str, kind: str, size: float | None = None) ->
         *physics.sample_coefficients,
         "",
         f"# A boundary with no condition is: {physics.natural or 'a mistake'}. These are the conditions:",
-        *(f"#   {sample}" for sample in physics.sample_conditions),
+        *(f"#   {line}" for sample in physics.sample_conditions for line in sample.splitlines()),
         "# To see which group is where: femsets mesh FILE --plot groups.png",
     ]
     outer = [name for name, facets in mesh.boundaries.items() if (mesh.facet_cells[facets, 1] < 0).any()]

@@ -11,7 +11,9 @@ from femsets.progress import reporting, stage
 
 def configure(parser: ArgumentParser) -> None:
     add_mesh(parser)
-    parser.add_argument("--physics", required=True, metavar="KIND", help="poisson, heat, elasticity, flow or custom")
+    parser.add_argument(
+        "--physics", required=True, metavar="KIND", help="poisson, heat, elasticity, thermoelasticity, flow or custom"
+    )
     parser.add_argument("--out", type=Path, metavar="CASE", help="a new file to write (default: standard output)")
 
 

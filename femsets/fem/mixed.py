@@ -10,7 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.mesh import Sites
-from femsets.physics import Equation, Material, Problem, evaluate, symbol, values_at
+from femsets.physics import AXES, Equation, Material, Problem, evaluate, symbol, values_at
 from femsets.physics.symbols import ZERO
 
 _STIFFEST = 15
@@ -30,7 +30,8 @@ class Mixed:
 
         def locks(material: Material) -> bool:
             bulk, shear = _moduli(problem, material)
-            ratios = values_at(bulk / shear, problem.mesh.centroids[material.cells], problem.parameters)
+            known = {**problem.parameters, **dict(zip(problem.unknowns, problem.start, strict=True))}
+            ratios = values_at(bulk / shear, problem.mesh.centroids[material.cells], known)
             return bool(ratios.max() > _STIFFEST)
 
         if "displacement" not in problem.vectors:
@@ -74,7 +75,7 @@ class Mixed:
     def _misfit(self, number: int) -> Expr:
         """The change of volume by the mean stress, less that by the displacement."""
         problem, material = self.original, self.original.materials[number]
-        normal = [material.equations[k].flux[axis] for axis, k in enumerate(problem.unknown_groups["displacement"])]
+        normal = [material.fields[f"stress_{axis}{axis}"] for axis in AXES[: problem.mesh.dim]]
         name = self.names[self.materials.index(number)]
         return (symbol(name) - sum(normal) / len(normal)) / _moduli(problem, material)[0]
 
@@ -86,7 +87,8 @@ class Mixed:
             replace(each, flux=tuple(part.xreplace(change) for part in each.flux), source=each.source.xreplace(change))
             for each in material.equations
         ]
-        equations += [Equation((ZERO,) * dim, self._misfit(own) if own == number else ZERO) for own in self.materials]
+        constraints = (self.original.turn * self._misfit(own) if own == number else ZERO for own in self.materials)
+        equations += [Equation((ZERO,) * dim, constraint) for constraint in constraints]
         fields = {name: field.xreplace(change) for name, field in material.fields.items()}
         fields |= {
             name: symbol(name) if own == number else ZERO for own, name in zip(self.materials, self.names, strict=True)
@@ -96,6 +98,6 @@ class Mixed:
 
 def _moduli(problem: Problem, material: Material) -> tuple[Expr, Expr]:
     """The bulk modulus in the mesh's own dimensions, and the shear modulus."""
-    stress_xx, stress_xy = material.equations[problem.unknowns.index("displacement_x")].flux[:2]
+    stress_xx, stress_xy = material.fields["stress_xx"], material.fields["stress_xy"]
     lame, shear = stress_xx.diff(symbol("displacement_y_y")), stress_xy.diff(symbol("displacement_x_y"))
     return lame + 2 * shear / problem.mesh.dim, shear

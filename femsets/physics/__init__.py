@@ -13,18 +13,21 @@ from femsets.physics.kind import Physics
 from femsets.physics.measurements import Measurements
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
+from femsets.physics.places import Place
 from femsets.physics.poisson import poisson
 from femsets.physics.problem import Adapted, Balanced, Field, Problem
 from femsets.physics.resolving import breakpoints, require_resolved, resolved
 from femsets.physics.subdividing import on_subdivision, undivided
 from femsets.physics.symbols import ALONG, AXES, gradient, symbol
 from femsets.physics.terms import Condition, Equation, IntegralTerm, Material
+from femsets.physics.thermoelasticity import thermoelasticity
 
 # The values of `physics.kind` besides "custom". Each function takes the number of dimensions.
 KINDS: Mapping[str, Callable[[int], Physics]] = {
     "poisson": poisson,
     "heat": heat,
     "elasticity": elasticity,
+    "thermoelasticity": thermoelasticity,
     "flow": flow,
 }
 
@@ -57,6 +60,7 @@ __all__ = [
     "Measurements",
     "Periodic",
     "Physics",
+    "Place",
     "Problem",
     "breakpoints",
     "evaluate",

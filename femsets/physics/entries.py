@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Matrix, diag, eye
 
 from femsets.errors import InputError, suggest
 from femsets.mesh import format_point
 from femsets.physics.evaluation import evaluate
 from femsets.physics.parser import parse
+from femsets.physics.places import Place
 from femsets.physics.symbols import AXES, symbol
 
 
@@ -27,6 +29,7 @@ class Range:
 FINITE = Range("finite", np.isfinite)
 POSITIVE = Range("positive", lambda values: values > 0)
 NOT_NEGATIVE = Range("zero or positive", lambda values: values >= 0)
+_DEFINITE = Range("positive definite, with every leading determinant positive", POSITIVE.holds)
 FRACTION = Range("between 0 and 1", lambda values: (values >= 0) & (values <= 1))
 
 
@@ -72,6 +75,25 @@ class Entries:
     state: Mapping[str, np.ndarray | float] = field(default_factory=dict)
     end: float | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
+    place: Place | None = None
+    """The cells or facets that the table is for."""
+    normals: np.ndarray | None = None
+    """(n, d) at the points, on a boundary."""
+
+    @property
+    def axisymmetric(self) -> bool:
+        return bool(self.place and self.place.axisymmetric)
+
+    def place_of(self, key: str) -> Place:
+        """The cells or facets of the table that gives `key`."""
+        place = (self._inherited(key) or self).place
+        assert place is not None
+        return place
+
+    def knowing(self, name: str, value: Expr) -> Entries:
+        """These entries, whose expressions may also use `name`, unless a parameter has it."""
+        fallback = self.fallback and self.fallback.knowing(name, value)
+        return replace(self, names={name: value, **self.names}, fallback=fallback)
 
     def __contains__(self, key: str) -> bool:
         return key in self.table or (self.fallback is not None and key in self.fallback)
@@ -111,23 +133,42 @@ class Entries:
             expression = parse(self.table.get(key, default), {**self.names, **unknowns})
         except InputError as error:
             raise InputError(f"{self.path}.{key}: {error}") from None
-        used = [name for name in uses if expression.has(unknowns[name])]
-        if (within is not FINITE and used and self.state.keys() >= set(used)) or not (used or self.state):
-            # Not at the two ends, where a sound coefficient may be zero or a sound source infinite.
-            for time in np.linspace(1e-3, 1 - 1e-3, 17) * (self.end or 0) if expression.has(symbol("t")) else [None]:
-                self._check(key, expression, within, used, time)
+        self._verify(key, expression, within, uses)
         return expression
 
-    def vector(self, key: str, size: int, default: float | None = None, uses: tuple[str, ...] = ()) -> tuple[Expr, ...]:
+    def vector(
+        self, key: str, size: int, default: float | None = None, uses: tuple[str, ...] = (), within: Range = FINITE
+    ) -> tuple[Expr, ...]:
         """The list of `size` expressions under `key`, required unless its entries have a default."""
         if inherited := self._inherited(key):
-            return inherited.vector(key, size, default, uses)
+            return inherited.vector(key, size, default, uses, within)
         items = self.table.get(key, None if default is None else [default] * size)
         if not isinstance(items, list) or len(items) != size:
             found = "missing" if items is None else f"found {items!r}"
             raise InputError(f"{self.path}.{key}: {found}. Give a list with one entry per axis, such as {[0] * size}.")
         parts = replace(self, table={f"{key} ({axis})": item for axis, item in zip(AXES, items, strict=False)})
-        return tuple(parts.scalar(part, uses=uses) for part in parts.table)
+        return tuple(parts.scalar(part, within=within, uses=uses) for part in parts.table)
+
+    def tensor(self, key: str, default: float | None = None, uses: tuple[str, ...] = ()) -> Matrix:
+        """The positive definite matrix (d, d) under `key`: one value for all axes, one for each, or all its rows."""
+        if inherited := self._inherited(key):
+            return inherited.tensor(key, default, uses)
+        dim, rows = self.points.shape[1], self.table.get(key)
+        if not isinstance(rows, list):
+            return eye(dim) * self.scalar(key, default, POSITIVE, uses)
+        if not any(isinstance(row, list) for row in rows):
+            return diag(*self.vector(key, dim, uses=uses, within=POSITIVE))
+        if len(rows) != dim:
+            raise InputError(f"{self.path}.{key}: has {len(rows)} rows, and the mesh is {dim}D. Give one row per axis.")
+        parts = replace(self, table={f"{key}, row {axis}": row for axis, row in zip(AXES, rows, strict=False)})
+        matrix = Matrix([parts.vector(part, dim, uses=uses) for part in parts.table])
+        for i, j in combinations(range(dim), 2):
+            if matrix[i, j] != matrix[j, i]:
+                entries = f"{AXES[i]}{AXES[j]} and {AXES[j]}{AXES[i]}"
+                raise InputError(f"{self.path}.{key}: must be symmetric, but its entries {entries} differ.")
+        for size in range(1, dim + 1):  # Sylvester's criterion
+            self._verify(key, matrix[:size, :size].det(method="laplace"), _DEFINITE, uses)
+        return matrix
 
     def choice(self, key: str, options: tuple[str, ...]) -> str:
         """The word under `key`, which is required and one of `options`."""
@@ -145,6 +186,13 @@ class Entries:
             return None
         return replace(self.fallback, points=self.points, state=self.state)
 
+    def _verify(self, key: str, expression: Expr, within: Range, uses: tuple[str, ...]) -> None:
+        used = [name for name in uses if expression.has(symbol(name))]
+        if (within is not FINITE and used and self.state.keys() >= set(used)) or not (used or self.state):
+            # Not at the two ends, where a sound coefficient may be zero or a sound source infinite.
+            for time in np.linspace(1e-3, 1 - 1e-3, 17) * (self.end or 0) if expression.has(symbol("t")) else [None]:
+                self._check(key, expression, within, used, time)
+
     def _check(self, key: str, expression: Expr, within: Range, unknowns: list[str], time: float | None) -> None:
         free = {name: value for name, value in self.parameters.items() if expression.has(symbol(name))}
         uniform = len(expression.free_symbols) == len(free)
@@ -152,7 +200,10 @@ class Entries:
         state = {name: np.broadcast_to(self.state[name], len(points)) for name in unknowns}
         state |= {} if time is None else {"t": np.full(len(points), time)}
         state |= {name: np.full(len(points), value) for name, value in free.items()}
-        values = evaluate([expression], dict(zip(AXES, points.T, strict=False)) | state)[0]
+        where = dict(zip(AXES, points.T, strict=False))
+        if self.normals is not None:
+            where |= {f"n_{axis}": part for axis, part in zip(AXES, self.normals[: len(points)].T, strict=False)}
+        values = evaluate([expression], where | state)[0]
         for allowed in (FINITE, within):
             if len(wrong := np.flatnonzero(~allowed.holds(values))):
                 place = "" if uniform else f" at {format_point(points[wrong[0]])}"

@@ -33,6 +33,8 @@ def flow(dim: int) -> Physics:
     divergence = sum(slopes[i][i] for i in axes)
 
     def material(given: Entries) -> tuple[tuple[Equation, ...], Expressions]:
+        if given.axisymmetric:
+            raise InputError("mesh.axisymmetric: a flow cannot be axisymmetric. Mesh it in 3D.")
         viscosity, density = given.scalar("viscosity", within=POSITIVE), given.scalar("density", 1, NOT_NEGATIVE)
         force = given.vector("body_force", dim, 0)
         momentum = (

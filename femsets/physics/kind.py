@@ -27,6 +27,7 @@ class Physics:
     sample_coefficients: tuple[str, ...]  # lines of TOML for a starter case's [physics]
     sample_conditions: tuple[str, ...]  # likewise for a boundary; the first alone makes the solution unique
     outflows: Mapping[str, str] = field(default_factory=dict)  # an integral's name -> the unknown whose −flux·n it sums
+    point_loads: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a key of [point] -> its unknowns
     omitted: Callable[[Material, int], tuple[Expr, ...]] | None = None  # what an outflow counts beyond that flux
     reserved: tuple[str, ...] = ()  # names that its expressions use, beside the fields
     finish: Callable[[Problem], Problem] = lambda problem: problem  # checks and steps that need the whole problem

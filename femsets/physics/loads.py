@@ -10,6 +10,7 @@ from sympy import Expr, Float
 
 from femsets.physics.intervals import Encloser
 from femsets.physics.problem import Problem
+from femsets.physics.revolution import without_hoop
 from femsets.physics.symbols import AXES, gradient, symbol
 
 SPACE, TIME = tuple(map(symbol, AXES)), symbol("t")
@@ -62,7 +63,7 @@ def _stated(problem: Problem) -> Iterator[Load]:
     def parts(key: str, term: Expr, owners: np.ndarray, on_facets: bool = False) -> Iterator[Load]:
         """What a term gives, the rest of it, and its factor on each unknown, which its value at the start may hide."""
         if term.has(*SPACE, TIME):
-            given, rest = term.as_independent(*state, as_Add=True)
+            given, rest = without_hoop(problem, term).as_independent(*state, as_Add=True)
             yield Load(key, given, owners, on_facets)
             for part in (rest, *map(rest.diff, sorted(rest.free_symbols & state, key=str))):
                 yield Load(key, part, owners, on_facets, factor=True)

@@ -24,6 +24,11 @@ class Periodic:
     partners: np.ndarray
     shift: np.ndarray
 
+    @property
+    def rotation(self) -> np.ndarray:
+        """(d, d) what carrying does to a vector."""
+        return np.eye(len(self.shift))
+
     def carry(self, points: np.ndarray) -> np.ndarray:
         """Points (..., d) of `facets` as points of `partners`."""
         return np.asarray(points + self.shift)

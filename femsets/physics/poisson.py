@@ -3,7 +3,9 @@
 On a boundary either u = value or diffusion·∂u/∂n = flux, with n pointing outward.
 """
 
-from femsets.physics.entries import POSITIVE, Entries
+from sympy import Matrix
+
+from femsets.physics.entries import Entries
 from femsets.physics.kind import Expressions, Physics
 from femsets.physics.symbols import ONE, ZERO, gradient, symbol
 from femsets.physics.terms import Equation
@@ -13,8 +15,7 @@ def poisson(dim: int) -> Physics:
     u = symbol("u")
 
     def material(given: Entries) -> tuple[tuple[Equation, ...], Expressions]:
-        diffusion = given.scalar("diffusion", 1, POSITIVE)
-        flux = tuple(diffusion * slope for slope in gradient("u", dim))
+        flux = tuple(given.tensor("diffusion", 1) * Matrix(gradient("u", dim)))
         source = given.scalar("source", 0) - given.scalar("reaction", 0) * u
         return (Equation(flux, source, rate=ONE if given.end else ZERO),), {"u": u}
 
@@ -33,6 +34,7 @@ def poisson(dim: int) -> Physics:
         condition=condition,
         natural="zero flux",
         anchors="Give one of its boundaries a value, or add a reaction.",
+        point_loads={"power": ("u",)},
         sample_coefficients=("diffusion = 1", "reaction = 0", "source = 1"),
         sample_conditions=("value = 0", "flux = 1  # diffusion * du/dn, with n pointing outward"),
     )

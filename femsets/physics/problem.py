@@ -82,6 +82,8 @@ class Problem:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     penalised: tuple[str, ...] = ()
     """Unknowns that count as multipliers although their constraints give way a little."""
+    axisymmetric: bool = False
+    """Whether the mesh is the section of a body of revolution. The equations and fluxes then carry `turn`."""
 
     def at(self, values: Mapping[str, float]) -> Problem:
         """The same problem with other values for some of its free parameters."""
@@ -91,6 +93,11 @@ class Problem:
     def transient(self) -> bool:
         """Whether the problem depends on time."""
         return self.end is not None
+
+    @property
+    def turn(self) -> Expr:
+        """The length that a point sweeps about the axis, 2πx. It is 1 unless the problem is axisymmetric."""
+        return sympy.Float(2 * np.pi) * symbol("x") if self.axisymmetric else sympy.S.One
 
     @property
     def duration(self) -> float:

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from femsets.case import Integral
 from femsets.mesh import Quadrature, Sites
-from femsets.physics import Balanced, Field, Material, Physics, Problem, breakpoints, evaluate, number_at
+from femsets.physics import Balanced, Field, Material, Physics, Problem, breakpoints, evaluate, number_at, values_at
 from femsets.validation.instant import frozen, time_derivatives
 from femsets.validation.rules import Rules, hat_at
 
@@ -26,7 +26,8 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
     if integral.of not in physics.outflows:
         # A field may jump across a boundary inside the mesh, which then takes the mean of its two sides.
         def column(rule: Quadrature) -> np.ndarray:
-            return problem.fields(rule.sites, *field(rule.sites))[integral.of]
+            turn = values_at(problem.turn, rule.sites.points)
+            return np.asarray(turn * problem.fields(rule.sites, *field(rule.sites))[integral.of])
 
         inner = facets[mesh.facet_cells[facets, 1] >= 0]
         jump = _over_facets(rules, inner, column, side=1) - _over_facets(rules, inner, column)
