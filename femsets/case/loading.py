@@ -11,6 +11,7 @@ from sympy import Expr
 from femsets.case.assembly import build_problem
 from femsets.case.boundaries import named_boundary
 from femsets.case.case import Case, Integral, Probe
+from femsets.case.contacts import opened_at_contacts
 from femsets.case.data import EXACT, Files, named_files, read_files, scattered, with_noise
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
@@ -55,7 +56,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
         require_section(mesh)
     parameters = resolve_parameters(tables.parameters, physics)
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters.expressions
-    mesh = with_groups(mesh, tables, names)
+    mesh = opened_at_contacts(with_groups(mesh, tables, names), tables)
     if end := final_time(tables, parameters):
         names["t"] = symbol("t")
     named = named_files(tables, physics)
