@@ -9,6 +9,7 @@ import numpy as np
 import rslab
 from scipy import sparse
 from scipy.sparse import linalg
+from scipy.sparse.csgraph import connected_components
 
 from femsets.errors import SolverError
 
@@ -26,6 +27,8 @@ _FALLBACK = 12_000_000
 _BACKWARD_ERROR = 1e-11
 """The largest residual accepted, over the size of the terms that it is the sum of. Rounding gives about 1e-15."""
 _REFINEMENTS = 8
+_LEAST_STAGE = 0.1
+"""The least share of the unknowns that is worth solving for on its own."""
 _STATIC_PIVOT = 1e-10
 """rslab raises a smaller pivot to this, as in a saddle point's zero block. Refinement then removes the change."""
 
@@ -59,6 +62,11 @@ def direct_solver(matrix: sparse.sparray, *, lower: bool = False, most_bytes: fl
     """
     if not matrix.shape[0]:
         return np.copy
+    if not lower and matrix.nnz > _SMALL and matrix.format in ("csr", "csc"):
+        if is_symmetric(matrix):
+            matrix, lower = _triangle(matrix), True
+        elif (first := _independent(matrix)) is not None:
+            return _staged(matrix, first, most_bytes)
     if lower and (matrix.nnz <= _SMALL or not matrix.diagonal().all()):
         matrix, lower = matrix + matrix.T - sparse.diags_array(matrix.diagonal()), False
     if lower:
@@ -96,6 +104,44 @@ def direct_solver(matrix: sparse.sparray, *, lower: bool = False, most_bytes: fl
             with suppress(SolverError):
                 return np.asarray(columns * preferred(rows * load))
         return np.asarray(columns * superlu()(rows * load))
+
+    return solve
+
+
+def _triangle(matrix: sparse.sparray) -> sparse.csc_array:
+    """The lower triangle of a symmetric matrix in compressed form, with no other copy made on the way."""
+    kept = matrix.indices >= np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    starts = np.r_[np.int32(0), np.cumsum(kept, dtype=np.int32)][matrix.indptr]
+    triangle = sparse.csc_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
+    triangle.sum_duplicates()
+    return triangle
+
+
+def _independent(matrix: sparse.sparray) -> np.ndarray | None:
+    """A mask of the unknowns whose equations need no others, as a temperature needs no stress, if they are some."""
+    graph = type(matrix)((matrix.data != 0, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    graph.eliminate_zeros()
+    # A transposed graph has the same components, and spares a conversion.
+    count, labels = connected_components(graph if graph.format == "csr" else graph.T, connection="strong")
+    if count == 1:
+        return None
+    lines, others = labels.repeat(np.diff(graph.indptr)), labels[graph.indices]
+    first = ~np.isin(labels, np.unique((lines if graph.format == "csr" else others)[lines != others]))
+    return first if _LEAST_STAGE < first.mean() < 1 - _LEAST_STAGE else None
+
+
+def _staged(matrix: sparse.sparray, first: np.ndarray, most_bytes: float) -> Solver:
+    """Solves for the `first` unknowns, and then for the rest. Each part is smaller, and may be symmetric."""
+    coupling = matrix[:, first][~first]
+    coupling.eliminate_zeros()
+    early, late = (direct_solver(matrix[part][:, part], most_bytes=most_bytes) for part in (first, ~first))
+
+    def solve(load: np.ndarray) -> np.ndarray:
+        known = early(load[first])
+        rest = late(load[~first] - coupling @ known)
+        answer = np.empty(len(load), dtype=rest.dtype)
+        answer[first], answer[~first] = known, rest
+        return answer
 
     return solve
 

@@ -140,3 +140,18 @@ def test_the_environment_can_only_lower_the_number_of_threads(monkeypatch):
     for asked, expected in ("1", 1), ("0", 1), ("100000", cores), ("many", cores):
         monkeypatch.setenv("OMP_NUM_THREADS", asked)
         assert threads() == expected
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_unknowns_that_need_no_others_are_solved_for_first(monkeypatch, form):
+    rng, sizes = np.random.default_rng(0), []
+    chain = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(60, 60))
+    order = rng.permutation(120)
+    matrix = form(
+        sparse.block_array([[chain, 0 * chain], [sparse.eye_array(60), 2 * chain]], format="csr")[order][:, order]
+    )
+    monkeypatch.setattr(linalg, "_SMALL", 10)
+    monkeypatch.setattr(linalg, "_rslab", lambda part, symmetric, _: sizes.append((part.shape[0], symmetric)))
+    load = rng.random(120)
+    np.testing.assert_allclose(matrix @ linalg.direct_solver(matrix)(load), load, atol=1e-12)
+    assert sizes == [(60, True), (60, True)]

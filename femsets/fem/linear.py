@@ -28,10 +28,10 @@ def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> 
     """A function that solves `matrix` x = b, where `matrix` acts on the entries of `space` marked `free` (dofs,)."""
     dim, size = space.problem.mesh.dim, matrix.shape[0]
     if space.problem.multipliers or not matrix.diagonal().all():
-        return _factorised(matrix, np.inf)
+        return direct_solver(matrix)
     if _factorises(space, size):
         try:
-            return _factorised(matrix, MOST_BYTES)
+            return direct_solver(matrix, most_bytes=MOST_BYTES)
         except TooLarge:
             return multigrid_solver(matrix, space, free)
     iterative = multigrid_solver(matrix, space, free)
@@ -45,25 +45,13 @@ def linear_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> 
                 return iterative(load)
         return factorised()(load)
 
-    factorised = cache(partial(_factorised, matrix, MOST_BYTES))
+    factorised = cache(partial(direct_solver, matrix, most_bytes=MOST_BYTES))
     return solve
 
 
 def _factorises(space: Space, size: int) -> bool:
     """Whether so many equations are best factorised. Multigrid takes many iterations on a solid with thin walls."""
     return size <= (COUPLED_FASTER if len(space.blocks) > 1 else DIRECT_FASTER)[space.problem.mesh.dim]
-
-
-def _factorised(matrix: sparse.csr_matrix, most_bytes: float) -> Solver:
-    """A direct solver, which takes only a triangle of a symmetric matrix, and so half the memory."""
-    if not (matrix.nnz and is_symmetric(matrix)):
-        return direct_solver(matrix, most_bytes=most_bytes)
-    kept = matrix.indices >= np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-    starts = np.r_[np.int32(0), np.cumsum(kept, dtype=np.int32)][matrix.indptr]
-    triangle = sparse.csc_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
-    del kept
-    triangle.sum_duplicates()
-    return direct_solver(triangle, lower=True, most_bytes=most_bytes)
 
 
 def multigrid_solver(matrix: sparse.csr_matrix, space: Space, free: np.ndarray) -> Solver:
@@ -122,7 +110,7 @@ def _quadratic(
     coarse = lift.T.tocsr() @ matrix @ lift
     if _factorises(lower, coarse.shape[0]):
         with suppress(TooLarge):
-            return lift, _factorised(coarse, MOST_BYTES)
+            return lift, direct_solver(coarse, most_bytes=MOST_BYTES)
     return lift, multigrid_cycle(coarse, lower, lower.free, symmetric)
 
 

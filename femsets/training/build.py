@@ -1,11 +1,14 @@
 """From a problem and its settings to an untrained network and its loss."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from numpy.random import Generator
 
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.physics import Problem
+from femsets.physics.supports import softened
 from femsets.training.features.start import untrained
 from femsets.training.residuals.blocks import residual_of
 from femsets.training.residuals.loss import Check, Loss
@@ -47,10 +50,11 @@ def prepare(
     problem: Problem, network: NetworkSettings, training: TrainingSettings, rng: Generator, device: torch.device = CPU
 ) -> Loss:
     """The loss of a new, untrained network, which is its `field`. `rng` draws the features and the first weights."""
+    stated, problem = problem, softened(problem)
     space, resolution = build_space(problem), Resolution.of(problem)
     fine, load = weak_rules(problem, space, _CHECK_POINTS, degree=_FINE_DEGREE), fixed_load(problem, space)
     scales = find_scales(problem, space, resolution, fine, load)
-    field = untrained(scales.coefficients, network, rng, device)
+    field = replace(untrained(scales.coefficients, network, rng, device), problem=stated)
 
     terms, weak, finer = strong_terms(problem), None, None
     slices = _RANGE_SLICES * min(len(problem.ranges), _MOST_SLICED_RANGES) or (_INSTANTS if problem.transient else 1)

@@ -18,6 +18,7 @@ MOST_ENTRIES = 22_000_000
 """Of a round's matrix. Its factors then take about that much."""
 _LARGE = 8_000_000
 """Entries, beyond which the factorisation needs the memory that the functions' values take."""
+_STAGED = 2
 _ITERATIONS = 40
 _DAMPINGS = 0.5 ** np.arange(12)
 _GAIN = 1e-3
@@ -40,7 +41,7 @@ class Solution:
     solver: Solver
     symmetric: bool
     entries: int
-    """Of the matrix, as it was stored."""
+    """Of the matrix, as it was factorised."""
 
 
 def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) -> Solution:
@@ -64,6 +65,8 @@ def solve_heads(space: Space, terms: Sequence[Terms], guess: np.ndarray | None) 
                 raise SolverError("A coefficient, source or flux, or its derivative, is not finite on some patch.")
             if (entries := matrix.nnz) > _LARGE:
                 space.forget()
+            # A solid and its temperature are factorised apart, each by one triangle.
+            entries //= _STAGED if "displacement" in space.problem.vectors and not symmetric else 1
             solver = floating.centring(direct_solver(floating.pinned(matrix), lower=symmetric, most_bytes=MOST_BYTES))
             del matrix
         else:
