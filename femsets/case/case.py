@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from femsets.case.dimensions import Dimensions
 from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.case.table import Table
 from femsets.mesh import Mesh
@@ -58,6 +59,14 @@ class Case:
     document: dict[str, Any]
     truth: Measurements | None
     files: Mapping[str, Table]
+    dimensions: Dimensions | None = None
+    """The SI unit of each field and key, in a case with `mesh.unit`."""
+    output_units: tuple[str, ...] = ()
+
+    @property
+    def si(self) -> bool:
+        """Whether the case has declared its units. Otherwise it is in any consistent set."""
+        return self.dimensions is not None
 
     def at(self, values: Mapping[str, float]) -> "Case":
         """The same case with other values for some of its free parameters."""

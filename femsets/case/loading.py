@@ -13,13 +13,15 @@ from femsets.case.boundaries import named_boundary
 from femsets.case.case import Case, Integral, Probe
 from femsets.case.contacts import opened_at_contacts
 from femsets.case.data import EXACT, Files, named_files, read_files, scattered, with_noise
+from femsets.case.dimensions import Dimensions
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
 from femsets.case.parameters import Parameters, resolve_parameters
 from femsets.case.points import located
-from femsets.case.schema import IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
+from femsets.case.schema import CaseFile, IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
+from femsets.case.units import conversion
 from femsets.errors import InputError, suggest
 from femsets.mesh import SUFFIXES, Mesh, box, read_mesh
 from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, require_resolved, spelt, symbol
@@ -54,6 +56,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
             )
     if tables.mesh.axisymmetric:
         require_section(mesh)
+    dimensions = Dimensions(tables.physics.kind, mesh.dim, tables.mesh.axisymmetric)
     parameters = resolve_parameters(tables.parameters, physics)
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters.expressions
     mesh = opened_at_contacts(with_groups(mesh, tables, names), tables)
@@ -89,7 +92,20 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
         document=dict(document),
         truth=values.get(EXACT),
         files=files,
+        dimensions=dimensions if tables.mesh.unit else None,
+        output_units=_output_units(tables),
     )
+
+
+def _output_units(tables: CaseFile) -> tuple[str, ...]:
+    if tables.output.units and tables.mesh.unit is None:
+        raise InputError('output.units: the case has no units to convert from. Add mesh.unit, such as "mm".')
+    try:
+        for unit in tables.output.units:
+            conversion(unit)
+    except InputError as error:
+        raise InputError(f"output.units: {error}") from None
+    return tuple(tables.output.units)
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -136,8 +152,8 @@ def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
             raise InputError("mesh.box: give two corners, each with as many coordinates as mesh.cells has entries.")
     try:
         if table.file is not None:
-            return read_mesh(find_file(folder, table.file), size=table.size, scale=table.scale, trust_geo=trust_geo)
-        return box((np.array(table.box) * table.scale).tolist(), table.cells or [])
+            return read_mesh(find_file(folder, table.file), size=table.size, scale=table.factor, trust_geo=trust_geo)
+        return box((np.array(table.box) * table.factor).tolist(), table.cells or [])
     except InputError as error:
         raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None
 

@@ -12,6 +12,7 @@ from femsets.case.settings import (
     StrictTable,
     TrainingSettings,
 )
+from femsets.case.units import metres_in, split
 from femsets.errors import InputError, suggest
 from femsets.physics import respelt, spelt
 
@@ -20,9 +21,15 @@ class MeshTable(StrictTable):
     file: str | None = None
     size: PositiveFloat | None = None
     scale: PositiveFloat = 1.0
+    unit: str | None = None
     axisymmetric: StrictBool = False
     box: list[list[float]] | None = None
     cells: list[PositiveInt] | None = None
+
+    @property
+    def factor(self) -> float:
+        """What the file's coordinates are multiplied by."""
+        return self.scale if self.unit is None else metres_in(self.unit)
 
 
 class PhysicsTable(StrictTable):
@@ -70,6 +77,10 @@ class ValidationTable(StrictTable):
     derived_tolerance: PositiveFloat = DEFAULT_DERIVED_TOLERANCE
 
 
+class OutputTable(StrictTable):
+    units: list[str] = Field(default_factory=list)
+
+
 class CaseFile(StrictTable):
     title: str = "Untitled"
     mesh: MeshTable = MeshTable()
@@ -88,6 +99,7 @@ class CaseFile(StrictTable):
     network: NetworkSettings = NetworkSettings.model_validate({})
     training: TrainingSettings = TrainingSettings.model_validate({})
     validation: ValidationTable = ValidationTable()
+    output: OutputTable = OutputTable()
 
 
 def in_schema_case(value: Any, kind: Any = CaseFile, path: str = "") -> Any:
@@ -106,6 +118,7 @@ def in_schema_case(value: Any, kind: Any = CaseFile, path: str = "") -> Any:
 
 def validate(document: Mapping[str, Any]) -> CaseFile:
     """The document as typed tables. Strict, so that `true` is never read as 1."""
+    document = _in_mesh_unit(document)
     try:
         return CaseFile.model_validate(document, strict=True)
     except ValidationError as error:
@@ -125,6 +138,33 @@ def validate(document: Mapping[str, Any]) -> CaseFile:
         form += ".NAME" * (key in ("equation", "region", "boundary", "data", "probe", "integral"))
         raise InputError(f"{key}: expected a table, but found {fault['input']!r}. Put its keys under [{form}].")
     raise InputError(f"{key}: {fault['msg'].removeprefix('Input ')}, but is {fault['input']!r}.")
+
+
+def _in_mesh_unit(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The document with the lengths of [mesh] as numbers in the mesh's own unit."""
+    if not isinstance(mesh := document.get("mesh"), dict):
+        return document
+
+    def metres(key: str, unit: str) -> float:
+        try:
+            return metres_in(unit)
+        except InputError as error:
+            raise InputError(f"mesh.{key}: {error}") from None
+
+    own = metres("unit", mesh["unit"]) if isinstance(mesh.get("unit"), str) else None
+    if own and "scale" in mesh:
+        raise InputError("mesh.scale: mesh.unit already scales the mesh to metres. Remove one of them.")
+
+    def number(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [number(key, item) for item in value]
+        if not (isinstance(value, str) and (parts := split(value))):
+            return value
+        if own is None:
+            raise InputError(f'mesh.{key}: {value!r} has a unit, and the mesh has none. Add mesh.unit, such as "mm".')
+        return float(f"{parts[0] * metres(key, parts[1]) / own:.15g}")
+
+    return {**document, "mesh": mesh | {key: number(key, mesh[key]) for key in ("size", "box") if key in mesh}}
 
 
 def _keys_of(location: list[str | int]) -> list[str]:
