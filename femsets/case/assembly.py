@@ -68,7 +68,7 @@ def _problem(
     problem = Problem(
         mesh=mesh,
         unknowns=physics.unknowns,
-        materials=tuple(Material(name, cells, *physics.material(given)) for name, cells, given in regions),
+        materials=tuple(Material(name, cells, *physics.material(given), _density(given, physics)) for name, cells, given in regions),
         conditions=boundary_conditions(tables, physics, mesh, scope, periodic),
         groups=physics.groups,
         start=(0.0,) * len(physics.unknowns),
@@ -116,6 +116,10 @@ def _regions(tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries) -> 
         given = replace(common, points=cell_samples(mesh, rest))
         regions.append(("other cells" if regions else "all cells", rest, given))
     return regions
+
+
+def _density(given: Entries, physics: Physics) -> Expr | None:
+    return given.scalar("density", uses=physics.unknowns) if "density" in given else None
 
 
 def _require_temperature(common: Entries, regions: list[Entries]) -> None:

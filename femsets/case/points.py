@@ -13,6 +13,7 @@ from femsets.errors import InputError
 from femsets.mesh import Mesh, Subdivision, cell_quadrature, format_point
 from femsets.physics import AXES, Entries, Physics, Problem, symbol, values_at
 from femsets.physics.symbols import Select
+from femsets.physics.terms import PointLoad
 
 _PIECES_ACROSS, _DEGREE = 3, 6
 """A load's shape is integrated on pieces that are so many times smaller than its radius, by a rule of this degree."""
@@ -43,7 +44,8 @@ def with_point_loads(
             pairs = zip(problem.unknowns, materials[number].equations, strict=True)
             equations = (replace(each, source=each.source + totals.get(unknown, 0) * shape) for unknown, each in pairs)
             materials[number] = replace(materials[number], equations=tuple(equations))
-        problem = replace(problem, materials=tuple(materials))
+        record = PointLoad(name, at, radius, totals, *shape.atoms(Select))
+        problem = replace(problem, materials=tuple(materials), point_loads=(*problem.point_loads, record))
     return problem
 
 

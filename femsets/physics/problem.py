@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from femsets.mesh import Mesh, Sites
     from femsets.physics.measurements import Measurements
     from femsets.physics.periodic import Periodic
-    from femsets.physics.terms import Condition, Equation, Material
+    from femsets.physics.terms import Condition, Equation, Material, PointLoad
 
 
 class Field(Protocol):
@@ -84,6 +84,7 @@ class Problem:
     """Unknowns that count as multipliers although their constraints give way a little."""
     axisymmetric: bool = False
     """Whether the mesh is the section of a body of revolution. The equations and fluxes then carry `turn`."""
+    point_loads: tuple[PointLoad, ...] = ()
 
     def at(self, values: Mapping[str, float]) -> Problem:
         """The same problem with other values for some of its free parameters."""

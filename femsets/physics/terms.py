@@ -59,6 +59,18 @@ class Material:
     cells: np.ndarray
     equations: tuple[Equation, ...]
     fields: Mapping[str, Expr]
+    density: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PointLoad:
+    """A record of a load that the materials' sources hold: its totals by unknown, times a multiple of `bump`."""
+
+    name: str
+    at: tuple[float, ...]
+    radius: float
+    totals: Mapping[str, Expr]
+    bump: Expr
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from femsets.report._panels import Panel, Scale
+from femsets.case import Unit
+from femsets.report._panels import Panel, Scale, converted
 from femsets.report._scene import photograph, views_of
 
 _PIXELS = 440
@@ -19,13 +20,14 @@ _MILLISECONDS = 200
 _TOO_MANY_FRAMES = 40  # Drawing without a graphics card is slow, so a series this long shows every other time.
 
 
-def main(series: str, image: str, group: str, title: str) -> None:
+def main(series: str, image: str, group: str, title: str, units: dict[str, tuple[str, float, float]]) -> None:
     """Show one group of unknowns: the solutions and the size of their difference, on scales that hold throughout."""
-    reader = pv.PVDReader(series)
+    shown = {name: Unit(*unit) for name, unit in units.items()}
+    reader, unit = pv.PVDReader(series), shown[group]
     times, frames = reader.time_values[:: 1 + len(reader.time_values) // _TOO_MANY_FRAMES], []
     for time in times:
         reader.set_active_time_value(time)
-        grid = reader.read()[0]
+        grid = converted(reader.read()[0].copy(), shown)
         frames.append(
             {name: grid[key] for name in ("Network", "FEM") if (key := f"{name.lower()}_{group}") in grid.point_data}
         )
@@ -34,12 +36,12 @@ def main(series: str, image: str, group: str, title: str) -> None:
     values = {name: np.linalg.norm(array, axis=2) if vector else array for name, array in solutions.items()}
     everything = np.ma.masked_invalid(list(values.values()))
     limits = float(np.ma.filled(everything.min(), 0)), float(np.ma.filled(everything.max(), 0))
-    scales = dict.fromkeys(values, Scale(f"magnitude of {group}" if vector else group, "viridis", limits))
+    scales = dict.fromkeys(values, Scale(unit.heading(f"magnitude of {group}" if vector else group), "viridis", limits))
     if len(solutions) == 2:
         difference = solutions["Network"] - solutions["FEM"]
         size = values["Difference"] = np.linalg.norm(difference, axis=2) if vector else np.abs(difference)
         # The first instants often hold the largest errors by far, which would leave every other frame dark.
-        scales["Difference"] = Scale("|network − FEM|", "magma", (0.0, float(np.quantile(np.nan_to_num(size), 0.995))))
+        scales["Difference"] = Scale(unit.heading("|network − FEM|"), "magma", (0.0, float(np.quantile(np.nan_to_num(size), 0.995))))
 
     grid.clear_data()
     panels = []
@@ -49,10 +51,11 @@ def main(series: str, image: str, group: str, title: str) -> None:
             panels.append(Panel(name, f"{name} {k}", scales[name]))
     dim = grid.get_cell(0).dimension
     (pictures,) = photograph(panels, views_of(grid, dim, panels[len(times) - 1].array)[-1:], dim, _PIXELS)
-    _write(image, pictures.reshape(len(values), len(times), *pictures.shape[1:]), scales, times, title)
+    headings = [f"{title}, t = {shown['t'].text(time, '.4g')}" for time in times]
+    _write(image, pictures.reshape(len(values), len(times), *pictures.shape[1:]), scales, headings)
 
 
-def _write(image: str, pictures: np.ndarray, scales: dict[str, Scale], times: list[float], title: str) -> None:
+def _write(image: str, pictures: np.ndarray, scales: dict[str, Scale], headings: list[str]) -> None:
     """Set pictures (panels, frames, height, width, 3) on a page, and write one frame per time."""
     height = 4 * min(pictures.shape[2] / pictures.shape[3], 1.3)
     figure = Figure((max(4 * len(scales), 5.5), height + 1.5), dpi=90, layout="constrained")
@@ -64,10 +67,10 @@ def _write(image: str, pictures: np.ndarray, scales: dict[str, Scale], times: li
         axes.set(title=name, frame_on=False, xticks=[], yticks=[])
         colours = ScalarMappable(Normalize(*scale.limits), scale.colours)
         figure.colorbar(colours, ax=axes, orientation="horizontal", label=scale.label, shrink=0.9)
-    heading = figure.suptitle(title, fontweight="bold", parse_math=False, x=0.02, ha="left")
+    heading = figure.suptitle(headings[0], fontweight="bold", parse_math=False, x=0.02, ha="left")
     frames = []
-    for k, time in enumerate(times):
-        heading.set_text(f"{title}, t = {time:.4g}")
+    for k, text in enumerate(headings):
+        heading.set_text(text)
         for artist, picture in zip(shown, pictures[:, k], strict=True):
             artist.set_data(picture)
         canvas.draw()

@@ -1,9 +1,12 @@
 """Which arrays of a solution file a picture shows, and on what scales."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyvista as pv
+
+from femsets.case import Unit
 
 
 @dataclass(frozen=True)
@@ -22,14 +25,23 @@ class Panel:
     warp: tuple[str, float] | None = None  # a displacement's array and its magnification
 
 
-def panels_of(grid: pv.UnstructuredGrid, group: str) -> list[Panel]:
+def converted(grid: pv.UnstructuredGrid, units: Mapping[str, Unit]) -> pv.UnstructuredGrid:
+    """The grid, changed in place to have its points in the unit under "x", and each group in its own."""
+    grid.points = units["x"](grid.points)
+    for group, unit in units.items():
+        for array in {f"network_{group}", f"fem_{group}"} & set(grid.point_data.keys()):
+            grid.point_data[array] = unit(grid.point_data[array])
+    return grid
+
+
+def panels_of(grid: pv.UnstructuredGrid, group: str, unit: Unit) -> list[Panel]:
     """The solutions on one shared scale, then the error on a logarithmic one. A vector is shown by its magnitude."""
     arrays = {"Network": f"network_{group}", "FEM": f"fem_{group}"}
     arrays = {title: array for title, array in arrays.items() if array in grid.point_data}
-    label = group
+    label = unit.heading(group)
     for title, array in arrays.items():
         if grid.point_data[array].ndim == 2:
-            arrays[title], label = f"|{array}|", f"magnitude of {group}"
+            arrays[title], label = f"|{array}|", unit.heading(f"magnitude of {group}")
             grid.point_data[arrays[title]] = np.linalg.norm(grid.point_data[array], axis=1)
     values = np.concatenate([grid.point_data[array] for array in arrays.values()])
     values = values[np.isfinite(values)]

@@ -16,7 +16,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
-from femsets.report._panels import Panel, deformed, panels_of
+from femsets.case import Unit
+from femsets.report._panels import Panel, converted, deformed, panels_of
 from femsets.report._scene import Block, open_window, photograph, views_of
 from femsets.report.colours import INK
 
@@ -32,21 +33,23 @@ class Request:
     deformed: bool  # whether to add the deformed shape, coloured by von Mises stress
     title: str
     caption: str
+    units: dict[str, tuple[str, float, float]]  # by group, and that of length under "x"
 
 
 def main(request: Request) -> None:
-    grid = pv.read(request.solution)
+    units = {name: Unit(*unit) for name, unit in request.units.items()}
+    grid = converted(pv.read(request.solution), units)
     dim = grid.get_cell(0).dimension
-    rows = [panels_of(grid, group) for group in request.groups]
-    warped = [deformed(grid, panels_of(grid, "von_mises"))] if request.deformed else []
-    views = views_of(grid, dim, rows[0][0].array) if dim > 1 else []
+    rows = [panels_of(grid, group, units[group]) for group in request.groups]
+    warped = [deformed(grid, panels_of(grid, "von_mises", units["von_mises"]))] if request.deformed else []
+    views = views_of(grid, dim, rows[0][0].array, units["x"].label) if dim > 1 else []
     blocks = [(panels, views) for panels in rows] + [(panels, views[:1]) for panels in warped]
     if dim > 1 and request.image is None:
         open_window(blocks, dim, request.title)
         return
     with mpl.rc_context(_STYLE):
         figure = (
-            _line_plots(grid, [panel for panels in rows for panel in panels], len(rows))
+            _line_plots(grid, [panel for panels in rows for panel in panels], len(rows), units["x"])
             if dim == 1
             else _page(blocks, dim)
         )
@@ -93,7 +96,7 @@ def _set_block(figure: SubFigure, block: Block, rows: list[np.ndarray], heights:
             bar.ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel], rows: int) -> Figure:
+def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel], rows: int, length: Unit) -> Figure:
     """In 1D, a row for each group: the solutions on one pair of axes, and the error of each element beside them."""
     x = grid.points[:, 0]
     # Each cell as end, midpoint, end, and then NaN to lift the pen, since the mesh may have gaps.
@@ -111,7 +114,7 @@ def _line_plots(grid: pv.UnstructuredGrid, panels: list[Panel], rows: int) -> Fi
             path = nodes.ravel()
             axes.plot(np.append(x, np.nan)[path], np.append(grid[panel.array], np.nan)[path], label=panel.title, **line)
             axes.legend(frameon=False)
-        axes.set(xlabel="x", ylabel=panel.scale.label)
+        axes.set(xlabel=length.heading("x"), ylabel=panel.scale.label)
         axes.spines[["top", "right"]].set_visible(False)
     return figure
 

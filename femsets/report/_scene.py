@@ -33,8 +33,11 @@ def _shape(panel: Panel, view: View) -> pv.PolyData:
     return surface
 
 
-def views_of(grid: pv.UnstructuredGrid, dim: int, array: str) -> list[View]:
-    """The domain; in 3D its surface, and what lies behind a cut on which the point data `array` varies."""
+def views_of(grid: pv.UnstructuredGrid, dim: int, array: str, length: str = "") -> list[View]:
+    """The domain; in 3D its surface, and what lies behind a cut on which the point data `array` varies.
+
+    `length` is the label of the coordinates' unit.
+    """
     small = grid.n_cells <= _MOST_OUTLINED_CELLS
     surface = _surface(grid, 2 if small else 1)
     edges = _outline(_surface(grid.separate_cells(), 2)) if small else None
@@ -61,7 +64,7 @@ def views_of(grid: pv.UnstructuredGrid, dim: int, array: str) -> list[View]:
     behind = rest.append_polydata(section) if section.n_cells else rest
     # To a thousandth of the part's width, which hides the offset that keeps the plane off the nodes.
     level = round(origin[1], 2 - int(np.floor(np.log10(grid.bounds[3] - grid.bounds[2])))) + 0.0
-    return [View("surface", surface, edges), View(f"cut at y = {level:g}", behind, None)]
+    return [View("surface", surface, edges), View(f"cut at y = {level:g} {length}".strip(), behind, None)]
 
 
 def _surface(grid: pv.UnstructuredGrid, subdivisions: int) -> pv.PolyData:

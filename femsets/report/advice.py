@@ -6,7 +6,7 @@ from math import ceil, floor, isfinite, log, log10
 
 import numpy as np
 
-from femsets.case import Case, format_values
+from femsets.case import Case, output_units
 from femsets.report.findings import format_place
 from femsets.report.judgement import fem_doubts, largest, objections, percent, unbalanced, unknowns_verdict
 from femsets.report.summary import (
@@ -129,11 +129,12 @@ def _worst(summary: Summary) -> Check | Summary:
 
 
 def _where(case: Case, summary: Summary, subject: str, evidence: Evidence) -> Iterator[str]:
+    units = output_units(case)
     if location := evidence.location:
-        peak = format_place(case.problem, location.peak)
+        peak = units.length.after(format_place(case.problem, location.peak, units.length))
         peak += f", in {_listed(location.regions)}" * bool(location.regions)
         peak += f", next to {_listed(location.boundaries)}" * bool(location.boundaries)
-        start = f"At {format_values(_worst(summary)['parameters'])}, the" if "checks" in summary else "The"
+        start = f"At {units.values(_worst(summary)['parameters'])}, the" if "checks" in summary else "The"
         if (part := location.part) is None:
             yield f"{start} {subject} is spread over the whole part. It is largest at {peak}."
         else:
@@ -151,13 +152,14 @@ def _where(case: Case, summary: Summary, subject: str, evidence: Evidence) -> It
         early, late = shares[times < _SPAN * end].sum(), shares[times > (1 - _SPAN) * end].sum()
         if early > 0.5:
             yield (
-                f"It comes early: {percent(early, 2)} of its square is before t = {_SPAN * end:g}. If [initial] and "
-                "the boundary values disagree at t = 0, ramp the boundary values up from the initial state."
+                f"It comes early: {percent(early, 2)} of its square is before t = {units.time.text(_SPAN * end)}. "
+                "If [initial] and the boundary values disagree at t = 0, ramp the boundary values up from the initial "
+                "state."
             )
         elif late > 0.5:
             yield (
-                f"It grows with time: {percent(late, 2)} of its square is after t = {(1 - _SPAN) * end:g}. "
-                "A shorter time.end is easier to train."
+                f"It grows with time: {percent(late, 2)} of its square is after "
+                f"t = {units.time.text((1 - _SPAN) * end)}. A shorter time.end is easier to train."
             )
         else:
             yield "It is neither mostly at the start of the time nor mostly at its end."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from math import floor, log10
 
+from femsets.case import OutputUnits, Unit
 from femsets.physics import Problem
 from femsets.report.judgement import SOLVERS, percent
 from femsets.report.summary import Summary
@@ -13,20 +14,22 @@ _ENDS = {"min": "least", "max": "greatest"}
 _DERIVED_TOLERANCE = 0.05  # for a summary that does not give its own
 
 
-def format_place(problem: Problem, point: Iterable[float]) -> str:
+def format_place(problem: Problem, point: Iterable[float], length: Unit) -> str:
     """A point to a thousandth of the part's size, however far it is from the origin."""
-    digits = 3 - floor(log10(problem.mesh.extent))
-    return f"({', '.join(f'{round(coordinate, digits) + 0.0:.12g}' for coordinate in point)})"
+    digits = 3 - floor(log10(length(problem.mesh.extent)))
+    return f"({', '.join(f'{round(length(coordinate), digits) + 0.0:.12g}' for coordinate in point)})"
 
 
-def describe_extremes(problem: Problem, summary: Summary) -> list[str]:
+def describe_extremes(problem: Problem, summary: Summary, units: OutputUnits) -> list[str]:
     """A table of each field's least and greatest value, and what to make of them."""
-    rows: list[tuple[str, ...]] = [("extremes", "solver", "least", "at", "greatest", "at")]
+    at = units.length.heading("at")
+    rows: list[tuple[str, ...]] = [("extremes", "solver", "least", at, "greatest", at)]
     found = summary.get("extremes", {})
     for name, solvers in found.items():
+        unit = units.field(name)
         for number, (solver, ends) in enumerate(solvers.items()):
-            cells = [text for end in _ENDS for text in (_value(ends[end]), _where(problem, ends[end]))]
-            rows.append(("" if number else name, SOLVERS[solver].removeprefix("the "), *cells))
+            cells = [text for end in _ENDS for text in (_value(ends[end], unit), _where(problem, ends[end], units))]
+            rows.append(("" if number else unit.heading(name), SOLVERS[solver].removeprefix("the "), *cells))
     if not found:
         return []
     notes = []
@@ -41,14 +44,15 @@ def describe_extremes(problem: Problem, summary: Summary) -> list[str]:
     return [table(rows), *notes]
 
 
-def describe_balance(summary: Summary) -> str:
+def describe_balance(problem: Problem, summary: Summary, units: OutputUnits) -> str:
     """A table of what the loads put in, what the supports take out and what is stored, by each solver."""
     rows = [("balance", "solver", "load", "reaction", "stored", "imbalance")]
     for solver, by_name in summary.get("balance", {}).items():
         for name, each in by_name.items():
-            load, reaction, stored = (_figure(each.get(key), ".6g") for key in ("load", "reaction", "stored"))
+            unit = units.balance(name, problem.transient)
+            load, reaction, stored = (_figure(unit(each.get(key)), ".6g") for key in ("load", "reaction", "stored"))
             who = SOLVERS[solver].removeprefix("the ")
-            rows.append((name, who, load, reaction, stored, _figure(each["imbalance"], ".1e")))
+            rows.append((unit.heading(name), who, load, reaction, stored, _figure(each["imbalance"], ".1e")))
     rows[1:] = sorted(rows[1:], key=lambda row: row[0])
     stores = any(row[4] not in ("0", "-") for row in rows[1:])
     return table([row if stores else row[:4] + row[5:] for row in rows]) if rows[1:] else ""
@@ -94,9 +98,10 @@ def _figure(value: object, style: str) -> str:
     return format(value + 0.0, style) if isinstance(value, int | float) else "-"
 
 
-def _value(extreme: Extreme) -> str:
-    return f"{extreme['value']:.5g}" + " *" * extreme["singular"]
+def _value(extreme: Extreme, unit: Unit) -> str:
+    return f"{unit(extreme['value']):.5g}" + " *" * extreme["singular"]
 
 
-def _where(problem: Problem, extreme: Extreme) -> str:
-    return format_place(problem, extreme["at"]) + (f", t = {extreme['time']:.4g}" if "time" in extreme else "")
+def _where(problem: Problem, extreme: Extreme, units: OutputUnits) -> str:
+    when = f", t = {units.time.text(extreme['time'], '.4g')}" if "time" in extreme else ""
+    return format_place(problem, extreme["at"], units.length) + when

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+from femsets.case import OutputUnits
 from femsets.errors import FemsetsWarning
 from femsets.physics import Problem
 from femsets.report.free import titled
@@ -25,29 +27,36 @@ _INSTALL = (
 )
 
 
-def draw(solution: Path, problem: Problem, summary: Summary, image: Path | None) -> bool:
+def draw(solution: Path, problem: Problem, summary: Summary, units: OutputUnits, image: Path | None) -> bool:
     """Draw the VTU file `solution` into the file `image`, or in a window. Warns and returns False if it cannot."""
     if image is None and not _has_screen():
         return _give_up(_NO_SCREEN)
     # A solid's second row is its deformed shape. Any other problem has a row for each group of unknowns.
     solid = "displacement" in problem.vectors and "von_mises" in problem.groups
-    when = f" at t = {problem.end:g}" if problem.transient else ""
+    when = f" at t = {units.time.text(problem.duration)}" if problem.transient else ""
     span = " The errors cover all times." if problem.transient and summary["network"] and summary["fem"] else ""
     request = {
         "solution": str(solution),
         "image": image and str(image),
         "groups": deciding_groups(problem)[:_MOST_GROUPS],
         "deformed": solid,
-        "title": titled(summary["title"], problem) + when,
-        "caption": f"Verdict: {verdict_sentence(problem, summary)}{span}",
+        "title": titled(summary["title"], problem, units) + when,
+        "caption": f"Verdict: {verdict_sentence(problem, summary, units)}{span}",
+        "units": _listed(problem, units),
     }
     return _render(_RENDERER, request)
 
 
-def animate(series: Path, problem: Problem, title: str, image: Path) -> bool:
+def animate(series: Path, problem: Problem, title: str, units: OutputUnits, image: Path) -> bool:
     """Draw the first group of unknowns in the .pvd file `series` as a GIF. Warns and returns False if it cannot."""
     request = {"series": str(series), "image": str(image), "group": next(iter(problem.groups)), "title": title}
-    return _render(_RENDERER.with_name("_animator.py"), request)
+    return _render(_RENDERER.with_name("_animator.py"), request | {"units": _listed(problem, units)})
+
+
+def _listed(problem: Problem, units: OutputUnits) -> dict[str, Any]:
+    """For JSON, the unit of each group, and under "x" and "t", which name no field, those of length and time."""
+    listed = {group: units.field(group) for group in problem.groups} | {"x": units.length, "t": units.time}
+    return {name: astuple(unit) for name, unit in listed.items()}
 
 
 def _render(script: Path, request: Mapping[str, Any]) -> bool:

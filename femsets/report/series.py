@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from femsets.case import OutputUnits
 from femsets.physics import Field, Problem
 from femsets.report.vtu import write_vtu
 from femsets.validation import sample
@@ -32,7 +33,7 @@ def write_series(index: Path, names: Sequence[str], problem: Problem, solutions:
     ElementTree.ElementTree(root).write(index, "utf-8", xml_declaration=True)
 
 
-def draw_space_time(image: Path, problem: Problem, solutions: Mapping[str, Field | None], title: str) -> None:
+def draw_space_time(image: Path, problem: Problem, solutions: Mapping[str, Field | None], title: str, units: OutputUnits) -> None:
     """A row for each unknown of a 1D problem: the solutions over x and t on one scale, and their difference."""
     from matplotlib.figure import Figure  # Slow to import, and most commands draw nothing.
 
@@ -40,21 +41,23 @@ def draw_space_time(image: Path, problem: Problem, solutions: Mapping[str, Field
     t = np.linspace(0, problem.duration, _SAMPLES)
     points, times = np.tile(x, _SAMPLES)[:, None], np.repeat(t, _SAMPLES)
     found = {_TITLES[name]: sample(problem, field, points, times) for name, field in solutions.items() if field}
+    x, t, across = units.length(x), units.time(t), units.length.heading("x")
     columns = 2 * len(found) - 1
     figure = Figure((max(4.2 * columns, 6.5), 0.6 + 3.8 * len(problem.unknowns)), layout="constrained")
     rows = figure.subplots(len(problem.unknowns), columns, sharex=True, sharey=True, squeeze=False)
     for unknown, row in zip(problem.unknowns, rows, strict=True):
-        values = np.ma.masked_invalid([fields[unknown].reshape(_SAMPLES, _SAMPLES) for fields in found.values()])
+        unit = units.field(unknown)
+        values = np.ma.masked_invalid([unit(fields[unknown]).reshape(_SAMPLES, _SAMPLES) for fields in found.values()])
         low, high = np.ma.filled(values.min(), 0), np.ma.filled(values.max(), 0)
         for axes, name, panel in zip(row, found, values, strict=False):
             shown = axes.pcolormesh(x, t, panel, vmin=low, vmax=high)
-            axes.set(title=name, xlabel="x")
-        figure.colorbar(shown, ax=row[: len(found)], label=unknown)
+            axes.set(title=name, xlabel=across)
+        figure.colorbar(shown, ax=row[: len(found)], label=unit.heading(unknown))
         if len(found) == 2:
             reach = np.ma.filled(abs(values[0] - values[1]).max(), 0)
             shown = row[2].pcolormesh(x, t, values[0] - values[1], cmap="RdBu_r", vmin=-reach, vmax=reach)
-            row[2].set(title="Network − FEM", xlabel="x")
-            figure.colorbar(shown, ax=row[2])
-        row[0].set(ylabel="t", xlim=x[[0, -1]], ylim=t[[0, -1]])
+            row[2].set(title="Network − FEM", xlabel=across)
+            figure.colorbar(shown, ax=row[2], label=unit.label)
+        row[0].set(ylabel=units.time.heading("t"), xlim=x[[0, -1]], ylim=t[[0, -1]])
     figure.suptitle(title, fontsize=15, fontweight="bold", parse_math=False)
     figure.savefig(image, dpi=130)

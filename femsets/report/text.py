@@ -1,10 +1,12 @@
 """Meshes, cases and results in words, for the terminal."""
 
+from collections.abc import Mapping
 from textwrap import indent
+from typing import Any
 
 import numpy as np
 
-from femsets.case import Case, format_values
+from femsets.case import BARE, Case, OutputUnits, Unit, output_units
 from femsets.mesh import Mesh
 from femsets.notebook import as_html
 from femsets.physics import AXES, Problem
@@ -13,6 +15,7 @@ from femsets.report.free import describe_checks, describe_freedom, describe_infe
 from femsets.report.judgement import judged
 from femsets.report.summary import Check, FemFacts, NetworkFacts, Summary
 from femsets.report.tables import figure_rows, figures, table
+from femsets.report.totals import describe_loads, describe_part
 
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _MEASURES = {0: "count", 1: "length", 2: "area", 3: "volume"}
@@ -61,13 +64,16 @@ def describe_mesh(mesh: Mesh) -> str:
 
 
 def describe_case(case: Case) -> str:
-    """A valid case: its mesh, its fields, and the condition that each boundary gets."""
-    heading = f"{case.title}\n{describe_extent(case.problem)}\nFields: {', '.join(case.physics.fields)}"
+    """A valid case: its mesh, its fields, its size, the condition that each boundary gets, and its loads."""
+    units = output_units(case)
+    heading = f"{case.title}\n{describe_extent(case.problem, units)}\nFields: {', '.join(case.physics.fields)}"
     parts = [
         heading,
         describe_notes(case.mesh),
+        describe_part(case.problem, units),
         indent(case.describe(), "  "),
-        describe_freedom(case),
+        describe_loads(case, units),
+        describe_freedom(case, units),
         "The case is valid.",
     ]
     return "\n\n".join(filter(None, parts))
@@ -75,29 +81,29 @@ def describe_case(case: Case) -> str:
 
 def describe_result(case: Case, summary: Summary) -> str:
     """A run: each solver's cost, the errors, the values to read, the boundaries left alone, the verdict and advice."""
-    problem = case.problem
+    problem, units = case.problem, output_units(case)
     parts = [
-        f"{summary['title']}\n{describe_extent(problem)}",
+        f"{summary['title']}\n{describe_extent(problem, units)}",
         describe_solvers(summary["network"], summary["fem"]),
         describe_local_probes(summary["network"]),
-        *describe_inference(problem, summary),
-        *describe_checks(problem, summary),
+        *describe_inference(problem, summary, units),
+        *describe_checks(problem, summary, units),
         describe_errors(summary),
         describe_estimate(summary),
-        *describe_extremes(problem, summary),
-        describe_balance(summary),
-        figures("probe", summary["probes"], _PROBES, ".6g"),
+        *describe_extremes(problem, summary, units),
+        describe_balance(problem, summary, units),
+        figures("probe", _converted(summary["probes"], units.probes), _PROBES, ".6g"),
         describe_singular_probes(summary),
     ]
     if unmentioned := _left_at_zero_flux(problem):
         natural = "zero traction" if "traction" in (case.physics.natural or "") else "zero flux"
         parts.append(f"Boundaries left at {natural}: {', '.join(unmentioned)}")
-    parts.append(f"Verdict: {verdict_sentence(problem, summary)}")
+    parts.append(f"Verdict: {verdict_sentence(problem, summary, units)}")
     parts.append("\n".join(f"  - {sentence}" for sentence in summary.get("advice", ())))
     return "\n\n".join(filter(None, parts))
 
 
-def verdict_sentence(problem: Problem, summary: Summary) -> str:
+def verdict_sentence(problem: Problem, summary: Summary, units: OutputUnits = BARE) -> str:
     """The verdict, and the figure or the cause behind it."""
     if "checks" not in summary:
         return judged(problem, summary)
@@ -108,20 +114,30 @@ def verdict_sentence(problem: Problem, summary: Summary) -> str:
     if not count:
         return sentence
     rest = f" The other {len(checks) - count} gave no estimate." * (count < len(checks))
-    return f"{sentence} That is at {format_values(worst['parameters'])}, the worst of {count} checks.{rest}"
+    return f"{sentence} That is at {units.values(worst['parameters'])}, the worst of {count} checks.{rest}"
 
 
-def result_html(problem: Problem, summary: Summary) -> str:
+def result_html(problem: Problem, summary: Summary, units: OutputUnits) -> str:
     """A run for a notebook: the verdict, the advice, the errors and the probes."""
     return as_html(
         summary["title"],
-        describe_extent(problem),
-        f"Verdict: {verdict_sentence(problem, summary)}",
+        describe_extent(problem, units),
+        f"Verdict: {verdict_sentence(problem, summary, units)}",
         *summary.get("advice", ()),
         figure_rows("relative error", summary["errors"], _ERRORS, ".2e"),
-        figure_rows("probe", summary["probes"], _PROBES, ".6g"),
-        figure_rows("inferred", summary.get("inferred", {}), _INFERRED, ".6g"),
+        figure_rows("probe", _converted(summary["probes"], units.probes), _PROBES, ".6g"),
+        figure_rows("inferred", _converted(summary.get("inferred", {}), units.parameters), _INFERRED, ".6g"),
     )
+
+
+def _converted(entries: Mapping[str, Mapping[str, Any]], units: Mapping[str, Unit]) -> dict[str, dict[str, Any]]:
+    """Probes or inferred values, each in its unit and with that after its name."""
+    converted = {}
+    for name, entry in entries.items():
+        unit = units.get(name, Unit())
+        values = {key: unit(entry.get(key)) for key in (*_PROBES, "value")}
+        converted[unit.heading(name)] = values | {"standard_error": unit.difference(entry.get("standard_error"))}
+    return converted
 
 
 def _has_estimate(check: Check | Summary) -> bool:
@@ -147,15 +163,16 @@ def describe_errors(summary: Summary) -> str:
     return figures("relative error", errors, _ERRORS, ".2e")
 
 
-def describe_extent(problem: Problem) -> str:
-    return _mesh_line(problem.mesh) + (f", from t = 0 to {problem.end:g}" if problem.transient else "")
+def describe_extent(problem: Problem, units: OutputUnits) -> str:
+    span = f", from t = 0 to {units.time.text(problem.duration)}" if problem.transient else ""
+    return _mesh_line(problem.mesh, units) + span
 
 
-def _mesh_line(mesh: Mesh) -> str:
+def _mesh_line(mesh: Mesh, units: OutputUnits = BARE) -> str:
     cells = _CELLS[mesh.dim] if mesh.midpoints is None else f"second-order {_CELLS[mesh.dim]}"
     if mesh.original is not None:
         cells += f" (from {len(mesh.original.types):,} cells in the file)"
-    return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {mesh.measure:.6g}"
+    return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {units.measure(mesh.dim).text(mesh.measure, '.6g')}"
 
 
 def _left_at_zero_flux(problem: Problem) -> list[str]:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, cast
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femsets import __version__, progress
-from femsets.case import Case, span_of
+from femsets.case import Case, OutputUnits, output_units, span_of
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
@@ -114,9 +115,9 @@ class Result:
             solution = Path(temporary, run_folder.SOLUTION)
             self._write_vtu(solution)
             if path is not None or not shows_images():
-                return draw(solution, self.case.problem, self.summary, None if path is None else Path(path))
+                return draw(solution, self.case.problem, self.summary, self._units, None if path is None else Path(path))
             image = Path(temporary, run_folder.PICTURE)
-            if drawn := draw(solution, self.case.problem, self.summary, image):
+            if drawn := draw(solution, self.case.problem, self.summary, self._units, image):
                 show_image(image)
             return drawn
 
@@ -134,31 +135,35 @@ class Result:
                 run_folder.write_json(stage / run_folder.HISTORY, self._history)
             progress.note(run_folder.SOLUTION)
             self._write_vtu(stage / run_folder.SOLUTION)
-            problem, title = self.case.problem, titled(self.case.title, self.case.problem)
+            problem, title = self.case.problem, titled(self.case.title, self.case.problem, self._units)
             if (self.cell_errors or self.estimated_cell_errors) and (original := self.case.mesh.original) is not None:
                 errors = self.original_cell_errors, self.original_estimated_cell_errors
                 write_original_vtu(stage / run_folder.ORIGINAL_CELLS, original, *errors)
             progress.note(f"{run_folder.REPORT} and {run_folder.PICTURE}")
             with ThreadPoolExecutor() as pool:  # Another process draws, so the report is written meanwhile.
                 page = pool.submit(self._write_page, stage / run_folder.REPORT)
-                drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, stage / run_folder.PICTURE)
+                drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, self._units, stage / run_folder.PICTURE)
                 page.result()
             if problem.transient:
                 progress.note("the solution in time")
                 write_series(stage / run_folder.SERIES, run_folder.FRAMES, problem, self._solutions)
                 if problem.mesh.dim == 1:
-                    draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title)
+                    draw_space_time(stage / run_folder.SPACE_TIME, problem, self._solutions, title, self._units)
                 elif drawn:
-                    animate(stage / run_folder.SERIES, problem, title, stage / run_folder.ANIMATION)
+                    animate(stage / run_folder.SERIES, problem, title, self._units, stage / run_folder.ANIMATION)
 
     def __str__(self) -> str:
         return describe_result(self.case, self.summary)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.case.title!r}: {verdict_sentence(self.case.problem, self.summary)}>"
+        return f"<Result of {self.case.title!r}: {verdict_sentence(self.case.problem, self.summary, self._units)}>"
 
     def _repr_html_(self) -> str:
-        return result_html(self.case.problem, self.summary)
+        return result_html(self.case.problem, self.summary, self._units)
+
+    @cached_property
+    def _units(self) -> OutputUnits:
+        return output_units(self.case)
 
     @property
     def _solutions(self) -> dict[str, Field | None]:

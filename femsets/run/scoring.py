@@ -4,7 +4,7 @@ import warnings
 from math import inf, isfinite
 from typing import TYPE_CHECKING, cast
 
-from femsets.case import Case, format_values
+from femsets.case import Case, output_units
 from femsets.errors import FemsetsWarning
 from femsets.fem import FemField
 from femsets.physics import Field, Problem
@@ -59,7 +59,7 @@ def scored(
     checks = [judge(case, network, fem, fem_facts, places, estimating)]
     if problem.ranges and network is not None and (fem is not None or case.exact or estimating):
         for values in checked_values(case):
-            with stage(f"Checking at {format_values(values)}", announce=progress):
+            with stage(f"Checking at {output_units(case).values(values)}", announce=progress):
                 there, field = case.at(values), network.at(values)
                 reference = (None, None) if fem is None else try_fem(there, field)
                 checks.append(judge(there, field, *reference, places, estimating))

@@ -25,15 +25,16 @@ function readControls() {
 }
 
 function writeCaptions() {
-  const { field, group, kind, errors, shape } = state;
+  const { field, group, kind, errors, shape } = state, { units } = scene;
   const say = (id, text) => byId(id) && (byId(id).textContent = text);
-  const number = (value) => written(value, field.high - field.low, 3);
-  const time = scene.times && `t = ${written(scene.times[state.frame], scene.times.at(-1), 4)}`;
-  const cut = shape?.cut && `${AXES[shape.cut.axis]} = ${coordinate(shape.cut.at, shape.cut.axis)}`;
+  const number = (value) => withUnit(written(value, field.high - field.low, 3), field.unit);
+  const time = scene.times && withUnit(`t = ${written(scene.times[state.frame], scene.times.at(-1), 4)}`, units.time);
+  const cut = shape?.cut &&
+    withUnit(`${AXES[shape.cut.axis]} = ${coordinate(shape.cut.at, shape.cut.axis)}`, units.length);
   const gaps = (values) => (values.some(Number.isNaN) ? `, not a number where ${shape ? "hatched" : "missing"}` : "");
   for (const solver in field.values) {
     const where = `${time ? ` at ${time}` : ""}${cut ? `, cut at ${cut}` : ""}`;
-    say(`${solver}-shows`, field.name + where + gaps(state.values[solver]));
+    say(`${solver}-shows`, headed(field.name, field.unit) + where + gaps(state.values[solver]));
   }
   say("time-shown", time);
   say("cut-shown", cut || "");

@@ -19,6 +19,7 @@ function drawChart(panel, state) {
   }
   stroke(context, [[[left, bottom], [right, bottom]]], "#5b6675", 1);
   label(context, "x", right + 10, bottom, "left", "#5b6675");
+  label(context, headed("", scene.units.length), right + 22, bottom - 14, "right", "#5b6675");
 
   if (kind === "mesh") drawBar(context, segments(() => down(0.4)), ([x]) => [across(x), down(0.4)]);
   else {

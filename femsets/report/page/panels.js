@@ -94,12 +94,12 @@ function readings({ element, group, value }, state) {
     coordinate(value(scene.points.filter((_, k) => k % scene.dim === axis)), axis));
   const reading = (values) => values && written(value(values), state.field.high - state.field.low, 4);
   return [
-    ["at", `(${point.join(", ")})`],
+    ["at", withUnit(`(${point.join(", ")})`, scene.units.length)],
     ["cell", scene.elementNumbers?.[element]],
     ["region", scene.regions[scene.elementRegions[element]].name],
     ["patch", scene.elementPatches?.[element]],
     ["boundary", scene.boundaries[group]?.name],
-    ["field", state.field.name],
+    ["field", headed(state.field.name, state.field.unit)],
     ["network", reading(state.values.network)],
     ["FEM", reading(state.values.fem)],
     ["error", state.group.errors.measured && percent(state.group.errors.measured[element])],

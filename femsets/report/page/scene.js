@@ -45,6 +45,8 @@ function written(value, span, digits) {
   return (plain ? String(rounded) : rounded.toExponential().replace("e+", "e")).replace(/^-/, "−");
 }
 
+const withUnit = (number, unit) => (unit ? `${number} ${unit}` : number);
+const headed = (name, unit) => (unit ? `${name} [${unit}]` : name);
 const percent = (share) => (Number.isFinite(share) ? `${written(100 * share, 0, 2)}%` : "not a number");
 const coordinate = (value, axis) => written(scene.centre[axis] + value * scene.extent, scene.extent, 3);
 

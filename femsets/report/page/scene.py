@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from femsets.case import Case
+from femsets.case import Case, OutputUnits
 from femsets.physics import Field, Problem
 from femsets.report.page.legend import Legend
 from femsets.report.page.sketch import Sketch
@@ -25,6 +25,7 @@ _MOST_SENSORS = 3000
 
 def scene(
     case: Case,
+    units: OutputUnits,
     drawn: Sketch,
     solutions: Mapping[str, Field],
     errors: Errors,
@@ -49,8 +50,9 @@ def scene(
     sensors = np.unique(np.vstack([np.empty((0, mesh.dim)), *(data.sites.points for data in problem.data)]), axis=0)
     return {
         "dim": mesh.dim,
-        "centre": centre.tolist(),
-        "extent": mesh.extent,
+        "centre": units.length(centre).tolist(),
+        "extent": units.length(mesh.extent),
+        "units": {"length": units.length.label, "time": units.time.label},
         "points": _packed(placed(drawn.points)),
         "cells": _packed(drawn.cells),
         "sides": _packed(drawn.sides),
@@ -62,8 +64,8 @@ def scene(
         "elementNumbers": _packed(file_numbers(mesh)[elements]) if drawn.merged is None else None,
         "boundaries": [{"name": group.name, "colour": group.colour} for group in boundaries.groups],
         "regions": [{"name": group.name, "colour": group.colour} for group in regions.groups],
-        "times": None if times is None else times.tolist(),
-        "fields": _fields(problem, drawn, solutions, times),
+        "times": None if times is None else units.time(times).tolist(),
+        "fields": _fields(problem, drawn, solutions, times, units),
         "groups": [
             {
                 "name": group,
@@ -84,7 +86,7 @@ def scene(
 
 
 def _fields(
-    problem: Problem, drawn: Sketch, solutions: Mapping[str, Field], times: np.ndarray | None
+    problem: Problem, drawn: Sketch, solutions: Mapping[str, Field], times: np.ndarray | None, units: OutputUnits
 ) -> list[dict[str, Any]]:
     """Each field's values (times · nodes,) from each solver, with a vector's magnitude before its components."""
     count = len(drawn.sites)
@@ -93,14 +95,15 @@ def _fields(
     found = {solver: problem.fields(sites, *field(sites, when), when) for solver, field in solutions.items()}
     fields = []
     for number, (group, names) in enumerate(problem.groups.items()):
-        columns = {name: {solver: values[name] for solver, values in found.items()} for name in names}
+        unit = units.field(group)
+        columns = {name: {solver: unit(values[name]) for solver, values in found.items()} for name in names}
         if group in problem.vectors and names[1:]:
-            lengths = {solver: np.hypot.reduce([values[name] for name in names]) for solver, values in found.items()}
+            lengths = {solver: np.hypot.reduce([columns[name][solver] for name in names]) for solver in found}
             columns = {f"{group} (magnitude)": lengths} | columns
         for name, values in columns.items():
             scale = _scale(np.ravel(list(values.values())), robust=group not in deciding_groups(problem))
             stored = {solver: _quantised(column) for solver, column in values.items()}
-            fields.append({"name": name, "group": number, "values": stored, **scale})
+            fields.append({"name": name, "unit": unit.label, "group": number, "values": stored, **scale})
     return fields
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from femsets.case import Case, format_values
+from femsets.case import Case, OutputUnits, Unit
 from femsets.mesh import format_point
 from femsets.report.findings import describe_balance, describe_extremes, describe_singular_probes
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
@@ -33,16 +33,16 @@ Rows = list[tuple[str, ...]]
 _LIBRARIES = ("numpy", "scipy", "scikit-fem", "torch")
 
 
-def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]) -> dict[str, Any]:
+def words(case: Case, summary: Summary, units: OutputUnits, worst: Mapping[str, Sequence[WorstCell]]) -> dict[str, Any]:
     """What the template says, by the names it uses. The terminal's own tables come as they are, with their `rows`."""
     problem, network = case.problem, summary["network"]
-    verdict, _, reason = verdict_sentence(problem, summary).partition(" ")
+    verdict, _, reason = verdict_sentence(problem, summary, units).partition(" ")
     writer = f"femsets {summary.get('femsets', '')}".strip()
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     return {
         "title": case.title,
-        "extent": describe_extent(problem),
-        "values": format_values(problem.parameters),
+        "extent": describe_extent(problem, units),
+        "values": units.values(problem.parameters),
         "outcome": summary["verdict"],
         "verdict": verdict.capitalize(),
         "reason": reason,
@@ -50,16 +50,16 @@ def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]
         "interrupted": network is not None and network["stopped"] == "interrupted",
         "notes": case.mesh.notes,
         "cells": len(case.mesh.cells),
-        "model": _model(case),
+        "model": _model(case, units),
         "errors": describe_errors(summary),
         "estimate": describe_estimate(summary),
-        "extremes": describe_extremes(problem, summary),
-        "balance": describe_balance(summary),
+        "extremes": describe_extremes(problem, summary, units),
+        "balance": describe_balance(problem, summary, units),
         "singular": describe_singular_probes(summary),
-        "probes": _probes(case, summary["probes"]),
-        "inference": list(filter(None, describe_inference(problem, summary))),
-        "checks": describe_checks(problem, summary),
-        "worst": {group: _worst(cells) for group, cells in worst.items()},
+        "probes": _probes(case, summary["probes"], units),
+        "inference": list(filter(None, describe_inference(problem, summary, units))),
+        "checks": describe_checks(problem, summary, units),
+        "worst": {group: _worst(cells, units.length) for group, cells in worst.items()},
         "work": describe_solvers(network, summary["fem"]),
         "rounds": describe_rounds(network),
         "probing": describe_local_probes(network),
@@ -67,7 +67,7 @@ def words(case: Case, summary: Summary, worst: Mapping[str, Sequence[WorstCell]]
     }
 
 
-def _model(case: Case) -> Rows:
+def _model(case: Case, units: OutputUnits) -> Rows:
     """The rest of the problem's statement. Of a file's path only the name is given, as the page is passed on."""
     document = case.document
     mesh = {
@@ -81,38 +81,42 @@ def _model(case: Case) -> Rows:
         "initial": document.get("initial"),
     }
     # A solved case holds the inferred values in place of the guesses, so the parameters are given as they were written.
-    data = [tuple(row) for row in describe_freedom(case).rows if not row[0].startswith("parameter ")]
+    data = [tuple(row) for row in describe_freedom(case, units).rows if not row[0].startswith("parameter ")]
     return [*((name, written(table)) for name, table in tables.items() if table), *data]
 
 
-def _probes(case: Case, values: Mapping[str, Probe]) -> Rows:
+def _probes(case: Case, values: Mapping[str, Probe], units: OutputUnits) -> Rows:
     """Each probe and integral, and how far each solver is from the expected value, or failing that from FEM."""
-    places = {name: f"{probe.field} at {format_point(np.array(probe.at))}" for name, probe in case.probes.items()}
+    places = {name: f"{probe.field} at {units.point(probe.at)}" for name, probe in case.probes.items()}
     for name, integral in case.integrals.items():
         over = np.ravel(case.document["integral"][name]["boundary"])
         places[name] = f"{integral.of} over {', '.join(map(str, over))}" + (", scaled" if integral.factor != 1 else "")
     rows: Rows = [("name", "what", "expected", "FEM", "network", "FEM off by", "network off by")]
     for name, found in values.items():
         time = (case.probes.get(name) or case.integrals[name]).time
-        when = f", t = {case.problem.end if time is None else time:g}" if case.problem.transient else ""
-        expected, fem, network = found.get("expected"), found.get("fem"), found.get("network")
+        when = f", t = {units.time.text(case.problem.duration if time is None else time)}" if case.problem.transient else ""
+        unit = units.probes.get(name, Unit())
+        expected, fem, network = unit(found.get("expected")), unit(found.get("fem")), unit(found.get("network"))
         figures = ("-" if value is None else f"{value:.6g}" for value in (expected, fem, network))
-        gaps = _gap(fem, expected), _gap(network, fem, " from FEM") if expected is None else _gap(network, expected)
-        rows.append((name, places[name] + when, *figures, *gaps))
+        apart = _gap(network, fem, unit, " from FEM") if expected is None else _gap(network, expected, unit)
+        gaps = _gap(fem, expected, unit), apart
+        rows.append((unit.heading(name), places[name] + when, *figures, *gaps))
     columns = [column for column in zip(*rows, strict=True) if set(column[1:]) - {"-"}]
     return list(zip(*columns, strict=True))
 
 
-def _gap(value: float | None, reference: float | None, suffix: str = "") -> str:
-    """A difference as a percentage, or as it is where the reference is zero."""
+def _gap(value: float | None, reference: float | None, unit: Unit, suffix: str = "") -> str:
+    """A difference as a percentage, or as it is where the reference is zero or its scale has an offset."""
     if value is None or reference is None or not np.isfinite(value - reference):
         return "-"
-    return (_percent((value - reference) / abs(reference), "+") if reference else f"{value:+.2g}") + suffix
+    if reference and not unit.zero:
+        return _percent((value - reference) / abs(reference), "+") + suffix
+    return unit.after(f"{value - reference:+.2g}") + suffix
 
 
-def _worst(cells: Sequence[WorstCell]) -> Rows:
-    return [("rank", "cell", "centre", "region", "error", "share")] + [
-        (str(rank), str(cell.number), format_point(cell.centre), cell.region, *map(_percent, (cell.error, cell.share)))
+def _worst(cells: Sequence[WorstCell], length: Unit) -> Rows:
+    return [("rank", "cell", length.heading("centre"), "region", "error", "share")] + [
+        (str(rank), str(cell.number), format_point(length(cell.centre)), cell.region, *map(_percent, (cell.error, cell.share)))
         for rank, cell in enumerate(cells, 1)
     ]
 

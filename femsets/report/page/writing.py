@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from femsets.case import Case
+from femsets.case import Case, output_units
 from femsets.physics import Field
 from femsets.report.page.history import loss_chart
 from femsets.report.page.legend import boundary_legend, region_legend
@@ -44,16 +44,17 @@ def write_page(
     errors = {kind: by for kind, by in (("measured", cell_errors), ("estimated", estimated_cell_errors)) if by}
     ranked = cell_errors or estimated_cell_errors
     boundaries, regions, drawn = boundary_legend(case), region_legend(case), sketch(case.problem)
+    units = output_units(case)
     with np.errstate(all="ignore"):  # The page shows where a value is not finite.
         groups = [group for group in deciding_groups(case.problem) if group in ranked]
         worst = {group: worst_cells(case.mesh, regions, ranked[group]) for group in groups}
-        data = scene(case, drawn, solved, errors, worst, boundaries, regions, patches)
+        data = scene(case, units, drawn, solved, errors, worst, boundaries, regions, patches)
     style, script = _source("style.css"), '"use strict";\n' + "\n".join(map(_source, _SCRIPTS))
     # Autoescaping keeps the user's names as text, and `tojson` writes no character that could end a script.
     templates = Environment(autoescape=True, undefined=StrictUndefined, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
     page = templates.from_string(_source("template.html")).render(
-        words(case, summary, worst),
+        words(case, summary, units, worst),
         policy=f"default-src 'none'; script-src {_allowed(script)}; style-src {_allowed(style)}; img-src data:; "
         "base-uri 'none'; form-action 'none'",
         style=style,
