@@ -65,7 +65,7 @@ def brief(monkeypatch, no_picture):
 
 
 def test_the_tutorial_runs_as_written(command, brief, capsys):
-    shutil.copy(ROOT / "docs/tutorial/cold-block.step", ".")
+    shutil.copy(ROOT / "docs/tutorial/lifting-eye.step", ".")
     printed = {}
     for language, code in blocks("tutorial.md"):
         if language == "sh":

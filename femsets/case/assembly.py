@@ -68,7 +68,9 @@ def _problem(
     problem = Problem(
         mesh=mesh,
         unknowns=physics.unknowns,
-        materials=tuple(Material(name, cells, *physics.material(given), _density(given, physics)) for name, cells, given in regions),
+        materials=tuple(
+            Material(name, cells, *physics.material(given), _density(given, physics)) for name, cells, given in regions
+        ),
         conditions=boundary_conditions(tables, physics, mesh, scope, periodic),
         groups=physics.groups,
         start=(0.0,) * len(physics.unknowns),

@@ -16,12 +16,12 @@ from femsets.case.data import EXACT, Files, named_files, read_files, scattered, 
 from femsets.case.dimensions import Dimensions
 from femsets.case.document import Overrides, override, read_document
 from femsets.case.groups import span_of, with_groups
+from femsets.case.output import chosen_units
 from femsets.case.parameters import Parameters, resolve_parameters
 from femsets.case.points import located
 from femsets.case.schema import CaseFile, IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
-from femsets.case.units import conversion
 from femsets.errors import InputError, suggest
 from femsets.mesh import SUFFIXES, Mesh, box, read_mesh
 from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, require_resolved, spelt, symbol
@@ -101,8 +101,7 @@ def _output_units(tables: CaseFile) -> tuple[str, ...]:
     if tables.output.units and tables.mesh.unit is None:
         raise InputError('output.units: the case has no units to convert from. Add mesh.unit, such as "mm".')
     try:
-        for unit in tables.output.units:
-            conversion(unit)
+        chosen_units(tables.output.units)
     except InputError as error:
         raise InputError(f"output.units: {error}") from None
     return tuple(tables.output.units)

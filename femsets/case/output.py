@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from femsets.case.units import registry
+from femsets.case.case import Case
+from femsets.case.units import TEMPERATURE, conversion, is_difference, split
 from femsets.errors import InputError
 
-if TYPE_CHECKING:
-    from femsets.case.case import Case
-
-_GROUPS = {
-    "temperature": "K",
-    "heat_flux": "W/m²",
-    "displacement": "m",
-    "stress": "Pa",
-    "von_mises": "Pa",
-    "velocity": "m/s",
-    "pressure": "Pa",
-}
 _OVER_AREA = {"Pa": "N", "W/m²": "W"}
 _IN_TIME = {"W": "J", "N": "N·s"}
 _POWERS = {1: "", 2: "²", 3: "³"}
 _LABELS = {"degC": "°C", "degF": "°F", "degR": "°R", "um": "µm"}
-_MOMENT = "N·m"
+_FORCES = re.compile("N|newton|lbf|kgf|ozf|kip")
 
 
 @dataclass(frozen=True)
@@ -120,20 +111,20 @@ BARE = OutputUnits()
 
 
 def output_units(case: Case) -> OutputUnits:
-    """Raises InputError if the case's [output] cannot be followed."""
-    if not case.si:
+    if (dimensions := case.dimensions) is None:
         return BARE
     missing = 0 if case.problem.axisymmetric else 3 - case.mesh.dim
-    units = OutputUnits(True, _chosen(case.output_units), missing)
-    # The fields of a custom physics mean what its author says, whatever they are called.
-    groups = {} if case.document["physics"]["kind"].lower() == "custom" else case.problem.groups
-    known = {name: _GROUPS[group] for group in groups if group in _GROUPS for name in (group, *groups[group])}
+    units = OutputUnits(True, chosen_units(case.output_units), missing)
+    known = {name: _label(si) for name in (*case.problem.groups, *case.physics.fields) if (si := dimensions.of(name))}
     probes = {name: units.of(known.get(probe.field, "")) for name, probe in case.probes.items()}
     for name, integral in case.integrals.items():
         si = known.get(integral.of, "")
-        total = _flowing(integral.of) if integral.of in case.physics.outflows else _OVER_AREA.get(si, si and f"{si}·m²")
+        if total := _flowing(integral.of) if known and not si else _OVER_AREA.get(si):
+            unit = units.total(total)
+        else:
+            unit = units.of(si and si + ("·m²", "·m", "")[missing])
         # A factor has no stated unit, unless it only turns the sign.
-        probes[name] = units.total(total) if integral.factor in (1, -1) else Unit("SI" * bool(total))
+        probes[name] = unit if integral.factor in (1, -1) else Unit("SI" * bool(unit.label))
     written = case.document.get("parameters", {})
     return replace(
         units,
@@ -148,31 +139,32 @@ def _flowing(name: str) -> str:
     return {"heat": "W", "force": "N"}.get(name.partition("_")[0], "")
 
 
-def _chosen(names: Sequence[str]) -> dict[object, Unit]:
+def chosen_units(names: Sequence[str]) -> dict[object, Unit]:
+    """The units of [output], by what they measure. Raises InputError if they cannot be followed."""
     chosen: dict[object, Unit] = {}
     for name in names:
-        try:
-            dimension, unit = _dimension(name), _unit(name)
-        except Exception:  # Pint's parser raises many kinds.
-            raise InputError(f'output.units: {name!r} is not a unit. Write such as "mm", "MPa" or "degC".') from None
-        if not registry().Unit(name).dimensionality:
-            raise InputError(f"output.units: {name!r} has no dimension, so nothing would be shown in it. Remove it.")
-        if (earlier := chosen.setdefault(dimension, unit)) is not unit:
-            raise InputError(f"output.units: {earlier.label!r} and {name!r} measure the same thing. Keep one of them.")
+        if not conversion(name).dimension:
+            raise InputError(f"{name!r} has no dimension, so nothing would be shown in it. Remove it.")
+        if is_difference(name):
+            raise InputError(f'{name!r} is only for differences. Give "K", "degC" or "degF", which serve for both.')
+        if (earlier := chosen.setdefault(_dimension(name), unit := _unit(name))) is not unit:
+            raise InputError(f"{earlier.label!r} and {unit.label!r} measure the same thing. Keep one of them.")
     return chosen
 
 
 def _dimension(name: str) -> object:
     """What a unit measures. A moment and an energy share a dimension, and are told apart by naming a force."""
-    units = registry()
-    dimension, parts = units.Unit(name).dimensionality, units.Quantity(1, name).unit_items()
-    forces = [part for part, _ in parts if units.Unit(part).dimensionality == units.Unit("N").dimensionality]
-    return _MOMENT if forces and dimension == units.Unit(_MOMENT).dimensionality else dimension
+    dimension = conversion(name).dimension
+    return dimension, dimension == conversion("J").dimension and bool(_FORCES.search(name))
 
 
 def _unit(name: str) -> Unit:
-    zero, one = (float(registry().Quantity(number, name).to_base_units().magnitude) for number in (0, 1))
-    return Unit(_LABELS.get(name.strip(), name.strip()), float(f"{one - zero:.12g}"), zero)
+    return Unit(_label(name), conversion(name).factor, conversion(name).offset)
+
+
+def _label(name: str) -> str:
+    text = " ".join(name.split())
+    return _LABELS.get(text) or re.sub(r"\^([23])(?![\d.])", lambda power: _POWERS[int(power[1])], text)
 
 
 def _parameter(written: object, units: OutputUnits) -> Unit:
@@ -182,6 +174,8 @@ def _parameter(written: object, units: OutputUnits) -> Unit:
     """
     given = next(iter(written.values())) if isinstance(written, Mapping) else None
     for item in given if isinstance(given, list) else [given]:
-        if name := unit_in(item):
-            return _unit(name) if _dimension(name) == _dimension("K") else units.of(name, _unit(name))
+        if isinstance(item, str) and (parts := split(item)):
+            with suppress(InputError):  # An expression, such as "2 / k".
+                own = _unit(name := parts[1])
+                return own if conversion(name).dimension == TEMPERATURE else units.of(name, own)
     return Unit()

@@ -1,4 +1,4 @@
-"""Validate a case without solving it, and list its size, mass, boundary conditions, total loads, data and free parameters."""
+"""Validate a case without solving it, and list its size, mass, conditions, total loads, data and free parameters."""
 
 from argparse import ArgumentParser, Namespace
 

@@ -18,6 +18,7 @@ from femsets.mesh.simplex import MIRROR, determinants
 from femsets.mesh.splitting import Split, split
 from femsets.mesh.validity import check_cells
 
+_METRES = {"km": 1e3, "m": 1, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "in": 0.0254}
 _NOUNS = {"quad": ("quadrilateral", ""), "hexahedron": ("hexahedron", "hexahedra")}
 
 
@@ -61,6 +62,7 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
         parents=pieces.parents if was_split else None,
         original=original_cells(points, cells, inverted) if was_split else None,
         notes=tuple(notes),
+        file_unit=_unit_symbol(raw),
     )
     # The cached facets and measures depend on the cells alone, and take long to find in a large mesh.
     vars(finished).update(vars(mesh) | vars(finished))
@@ -108,13 +110,20 @@ def _oriented(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     return replace(mesh, cells=cells, midpoints=midpoints), inverted
 
 
+def _unit_symbol(raw: RawMesh) -> str | None:
+    matches = (name for name, metres in _METRES.items() if raw.unit and np.isclose(raw.unit[1], metres, 1e-5, 0))
+    return next(matches, None)
+
+
 def _unit_notes(raw: RawMesh, scale: float) -> list[str]:
     if raw.unit is None:
         return []
     name, metres = raw.unit
     note = f"The unit of length is the {name}, as the file declares."
     if not np.isclose(scale, metres, rtol=1e-5, atol=0):
-        return [f"{note} For metres, set mesh.scale = {metres:g}."]
+        symbol = _unit_symbol(raw)
+        setting = f'mesh.unit = "{symbol}"' if symbol else f"mesh.scale = {metres:g}"
+        return [f"{note} To convert it, set {setting}."]
     return [note if scale == 1 else f"{note} It is scaled to metres."]
 
 

@@ -33,6 +33,7 @@ class Mesh(Triangulation):
     parents: (nc,) the cell of `original` that each simplex is part of.
     original: the file's own cells. It and `parents` are None when the file's cells are the simplices themselves.
     notes: sentences that say what reading the file changed or left out.
+    file_unit: the unit of length that the file declares, such as "mm", if it has a common name.
     """
 
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -42,6 +43,7 @@ class Mesh(Triangulation):
     parents: np.ndarray | None = None
     original: OriginalCells | None = None
     notes: tuple[str, ...] = ()
+    file_unit: str | None = None
 
     @cached_property
     def measures(self) -> np.ndarray:

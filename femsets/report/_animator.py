@@ -41,7 +41,9 @@ def main(series: str, image: str, group: str, title: str, units: dict[str, tuple
         difference = solutions["Network"] - solutions["FEM"]
         size = values["Difference"] = np.linalg.norm(difference, axis=2) if vector else np.abs(difference)
         # The first instants often hold the largest errors by far, which would leave every other frame dark.
-        scales["Difference"] = Scale(unit.heading("|network − FEM|"), "magma", (0.0, float(np.quantile(np.nan_to_num(size), 0.995))))
+        scales["Difference"] = Scale(
+            unit.heading("|network − FEM|"), "magma", (0.0, float(np.quantile(np.nan_to_num(size), 0.995)))
+        )
 
     grid.clear_data()
     panels = []

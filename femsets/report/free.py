@@ -21,7 +21,8 @@ def describe_freedom(case: Case, units: OutputUnits) -> Table:
     """A case's free parameters, its unknown initial values and its files of values, one line each."""
     problem = case.problem
     rows = [
-        (f"parameter {name}", f"inferred, from the guess {units.parameter(name).text(problem.parameters[name])}") for name in problem.inferred
+        (f"parameter {name}", f"inferred, from the guess {units.parameter(name).text(problem.parameters[name])}")
+        for name in problem.inferred
     ]
     for name, ends in problem.ranges.items():
         rows.append((f"parameter {name}", f"ranges from {' to '.join(map(units.parameter(name).text, ends))}"))

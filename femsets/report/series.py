@@ -33,7 +33,9 @@ def write_series(index: Path, names: Sequence[str], problem: Problem, solutions:
     ElementTree.ElementTree(root).write(index, "utf-8", xml_declaration=True)
 
 
-def draw_space_time(image: Path, problem: Problem, solutions: Mapping[str, Field | None], title: str, units: OutputUnits) -> None:
+def draw_space_time(
+    image: Path, problem: Problem, solutions: Mapping[str, Field | None], title: str, units: OutputUnits
+) -> None:
     """A row for each unknown of a 1D problem: the solutions over x and t on one scale, and their difference."""
     from matplotlib.figure import Figure  # Slow to import, and most commands draw nothing.
 

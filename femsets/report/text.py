@@ -172,7 +172,8 @@ def _mesh_line(mesh: Mesh, units: OutputUnits = BARE) -> str:
     cells = _CELLS[mesh.dim] if mesh.midpoints is None else f"second-order {_CELLS[mesh.dim]}"
     if mesh.original is not None:
         cells += f" (from {len(mesh.original.types):,} cells in the file)"
-    return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {units.measure(mesh.dim).text(mesh.measure, '.6g')}"
+    measure = units.measure(mesh.dim).text(mesh.measure, ".6g")
+    return f"{mesh.dim}D mesh of {len(mesh.cells):,} {cells}, {_MEASURES[mesh.dim]} {measure}"
 
 
 def _left_at_zero_flux(problem: Problem) -> list[str]:

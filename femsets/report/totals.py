@@ -19,7 +19,10 @@ def describe_part(problem: Problem, units: OutputUnits) -> str:
     mesh, weight = problem.mesh, mass(problem)
     dim, turn = (3, ", over the full turn") if problem.axisymmetric else (mesh.dim, "")
     sides = " × ".join(f"{units.length(side):.4g}" for side in np.ptp(mesh.points, axis=0))
-    rows = [("size", units.length.after(sides)), (_MEASURES[dim], units.measure(dim).text(volume(problem), ".6g") + turn)]
+    rows = [
+        ("size", units.length.after(sides)),
+        (_MEASURES[dim], units.measure(dim).text(volume(problem), ".6g") + turn),
+    ]
     return table(rows if weight is None else [*rows, ("mass", units.total("kg").text(weight, ".4g") + turn)])
 
 
@@ -34,7 +37,11 @@ def describe_loads(case: Case, units: OutputUnits) -> str:
     for total in load_totals(case):
         name, size, notes = _described(problem, total, units)
         rows.append((total.place, name, size, "; ".join(filter(None, [points.get(total.place), *notes]))))
-    per = ", over the full turn" if problem.axisymmetric else ("", ", per unit area", ", per unit depth", "")[case.mesh.dim]
+    per = (
+        ", over the full turn"
+        if problem.axisymmetric
+        else ("", ", per unit area", ", per unit depth", "")[case.mesh.dim]
+    )
     at = f", at {units.values(problem.parameters)}" if problem.parameters else ""
     return f"Total loads{per}{at}:\n{table(rows)}" if rows else ""
 

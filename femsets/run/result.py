@@ -115,7 +115,9 @@ class Result:
             solution = Path(temporary, run_folder.SOLUTION)
             self._write_vtu(solution)
             if path is not None or not shows_images():
-                return draw(solution, self.case.problem, self.summary, self._units, None if path is None else Path(path))
+                return draw(
+                    solution, self.case.problem, self.summary, self._units, None if path is None else Path(path)
+                )
             image = Path(temporary, run_folder.PICTURE)
             if drawn := draw(solution, self.case.problem, self.summary, self._units, image):
                 show_image(image)
@@ -142,7 +144,9 @@ class Result:
             progress.note(f"{run_folder.REPORT} and {run_folder.PICTURE}")
             with ThreadPoolExecutor() as pool:  # Another process draws, so the report is written meanwhile.
                 page = pool.submit(self._write_page, stage / run_folder.REPORT)
-                drawn = draw(stage / run_folder.SOLUTION, problem, self.summary, self._units, stage / run_folder.PICTURE)
+                drawn = draw(
+                    stage / run_folder.SOLUTION, problem, self.summary, self._units, stage / run_folder.PICTURE
+                )
                 page.result()
             if problem.transient:
                 progress.note("the solution in time")

@@ -94,7 +94,11 @@ def _probes(case: Case, values: Mapping[str, Probe], units: OutputUnits) -> Rows
     rows: Rows = [("name", "what", "expected", "FEM", "network", "FEM off by", "network off by")]
     for name, found in values.items():
         time = (case.probes.get(name) or case.integrals[name]).time
-        when = f", t = {units.time.text(case.problem.duration if time is None else time)}" if case.problem.transient else ""
+        when = (
+            f", t = {units.time.text(case.problem.duration if time is None else time)}"
+            if case.problem.transient
+            else ""
+        )
         unit = units.probes.get(name, Unit())
         expected, fem, network = unit(found.get("expected")), unit(found.get("fem")), unit(found.get("network"))
         figures = ("-" if value is None else f"{value:.6g}" for value in (expected, fem, network))
@@ -116,7 +120,13 @@ def _gap(value: float | None, reference: float | None, unit: Unit, suffix: str =
 
 def _worst(cells: Sequence[WorstCell], length: Unit) -> Rows:
     return [("rank", "cell", length.heading("centre"), "region", "error", "share")] + [
-        (str(rank), str(cell.number), format_point(length(cell.centre)), cell.region, *map(_percent, (cell.error, cell.share)))
+        (
+            str(rank),
+            str(cell.number),
+            format_point(length(cell.centre)),
+            cell.region,
+            *map(_percent, (cell.error, cell.share)),
+        )
         for rank, cell in enumerate(cells, 1)
     ]
 
