@@ -17,6 +17,8 @@ Physical Surface("aluminium") = {3:5};
 Physical Surface("insulation") = {insulation()};
 Physical Curve("outside") = Curve In BoundingBox{-e, 47.5 - e, -e, 500 + e, 47.5 + e, e};
 Physical Curve("inside") = Curve In BoundingBox{-e, -e, -e, 500 + e, e, e};
+Physical Curve("symmetry") = Curve In BoundingBox{-e, -e, -e, e, 47.5 + e, e};
+Physical Curve("cut") = Curve In BoundingBox{500 - e, -e, -e, 500 + e, 47.5 + e, e};
 
 // Cells are finest at the bridge.
 Field[1] = MathEval;

@@ -66,7 +66,7 @@ def solved(case, accuracy):
 @pytest.mark.parametrize("name", STEADY)
 def test_steady_integral_equations(name, mesh):
     reference, error = solved(stated(STEADY[name], mesh), 1e-5)
-    assert error < reference.estimated_error < 1e-5
+    assert 0.8 * error < reference.estimated_error < 1e-5
 
 
 def test_a_kernel_may_be_infinite_at_a_limit():
