@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from math import pi
 from pathlib import Path
 from textwrap import dedent
 
@@ -81,19 +82,21 @@ def test_the_tutorial_runs_as_written(command, brief, capsys):
         else:  # A file, which its first line names.
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
 
-    areas = dict(re.findall(r"^  (\d) +([\d.]+)$", printed["mesh"].partition("regions")[0], re.MULTILINE))
-    assert [float(areas[face]) for face in "378"] == pytest.approx([2400, 1005, 1005], rel=0.01)
+    areas = dict(re.findall(r"^  (\d+) +([\d.]+)$", printed["mesh"].partition("regions")[0], re.MULTILINE))
+    assert [float(areas[face]) for face in ("1", "13")] == pytest.approx([100 * 16, 30 * pi * 16], rel=0.01)
     assert Path("groups.png").is_file()
-    assert "For metres" in printed["mesh"]
-    assert "For metres" not in printed["check"]
-    report = Path("runs/block/report.html")
+    assert 'set mesh.unit = "mm"' in printed["mesh"]
+    assert "set mesh.unit" not in printed["check"]
+    for figure in re.search(r"size is (.*), the mass is (.*), and\sthe load is (.* kN)", text("tutorial.md")).groups():
+        assert figure in printed["check"]
+    report = Path("runs/eye/report.html")
     assert str(report) in printed["solve"]
-    assert "A water-cooled block" in report.read_text(encoding="utf-8")
+    assert "A lifting eye" in report.read_text(encoding="utf-8")
 
-    probes = femsets.load_result("runs/block").summary["probes"]
-    quoted = re.search(r"FEM finds ([\d.]+) °C at the probe, and ([\d.]+) W", text("tutorial.md")).groups()
-    assert [probes["top"]["fem"], probes["first_bore"]["fem"]] == pytest.approx(list(map(float, quoted)), abs=0.06)
-    assert float(printed["predict"].splitlines()[1].split(",")[3]) == pytest.approx(probes["top"]["fem"])
+    crown, peak = re.search(r"finds (\d+) MPa at the crown.*?about (\d+) MPa", text("tutorial.md"), re.DOTALL).groups()
+    assert float(re.search(r"crown \[MPa\] +\S+ +(\S+)", printed["solve"])[1]) == pytest.approx(float(crown), rel=0.02)
+    extremes = femsets.load_result("runs/eye").summary["extremes"]
+    assert extremes["von_mises"]["fem"]["max"]["value"] == pytest.approx(1e6 * float(peak), rel=0.05)
 
 
 @pytest.mark.parametrize("page", sorted({page for page, _ in written_in("python")} - {"tutorial.md"}))

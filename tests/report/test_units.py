@@ -2,6 +2,8 @@
 
 import json
 import re
+import tomllib
+from dataclasses import replace
 from math import pi
 from pathlib import Path
 
@@ -9,7 +11,8 @@ import pytest
 import pyvista as pv
 
 import femsets
-from femsets.case import Unit, output_units
+from femsets.case import Unit, build_case, output_units, starter_case
+from femsets.mesh import box
 from femsets.report import describe_case
 from femsets.report._panels import converted, panels_of
 
@@ -145,3 +148,28 @@ def test_check_finds_a_brief_and_narrow_load_at_its_peak(tmp_path):
     assert (float(power), float(time)) == pytest.approx((1e5 * pi * 0.003**2, 61.25), rel=5e-3)
     assert "mass 40 kg/m" in text
     assert "boundary ymax" not in text
+
+
+@pytest.mark.parametrize(
+    ("kind", "dim"),
+    [("heat", 1), ("elasticity", 2), ("thermoelasticity", 3), ("flow", 2), ("poisson", 2), ("custom", 2)],
+)
+def test_a_starter_case_takes_the_files_unit_and_each_of_its_samples_is_valid(kind, dim):
+    inches = box([[0] * dim, [2] * dim], 2)
+    mesh, text = box([[0] * dim, [0.0508] * dim], 2), starter_case(replace(inches, file_unit="in"), "a.step", kind)
+    document = tomllib.loads(text.replace("# [probe.A]\n# at", "[probe.A]\nat"))
+    assert (document["mesh"]["unit"], document["output"]["units"][0]) == ("in", "in")
+    assert f"size {' × '.join('2' * dim)} in" in squeezed(describe_case(build_case(document, mesh)))
+    for sample in re.findall(r"^#   (.*)", text, re.MULTILINE) if kind != "flow" else ():
+        document["boundary"]["xmax"] = tomllib.loads(sample)
+        build_case(document, mesh)
+
+
+def test_a_parameter_is_shown_in_a_chosen_unit_or_as_it_was_written(tmp_path):
+    ranges = {"k": ["10 W/(m K)", "40 W/(m K)"], "q": ["1000 W/m", "4000 W/m"], "hot": ["50 degC", "50.5 degC"]}
+    overrides = {f"parameters.{name}": {"range": ends} for name, ends in ranges.items()}
+    overrides |= {"physics.conductivity": "k", "physics.power": "q", "output.units": ["degF", "kW/m"]}
+    overrides |= {"boundary.xmin.temperature": "hot", "boundary.xmax.temperature": "hot"}
+    text = squeezed(describe_case(loaded(tmp_path, WALL.replace(", expected = 342.15", ""), overrides)))
+    for line in "10 W/(m K) to 40 W/(m K)", "1 kW/m to 4 kW/m", "50 °C to 50.5 °C", "heat in 2 kW/m":
+        assert line in text
