@@ -165,7 +165,7 @@ def describe_errors(summary: Summary) -> str:
 
 def describe_extent(problem: Problem, units: OutputUnits) -> str:
     span = f", from t = 0 to {units.time.text(problem.duration)}" if problem.transient else ""
-    return _mesh_line(problem.mesh, units) + span
+    return _mesh_line(problem.mesh, units) + ", turned about the y axis" * problem.axisymmetric + span
 
 
 def _mesh_line(mesh: Mesh, units: OutputUnits = BARE) -> str:
