@@ -89,7 +89,8 @@ def _sources(problem: Problem, material: Material, names: Sequence[str]) -> list
 def _moment(problem: Problem, tractions: Sequence[Expr], facets: np.ndarray) -> list[Expr]:
     """The moment of a traction about the centroid of its facets."""
     rules = list(Rules(Subdivision.whole(problem.mesh)).facets(facets))
-    centroid = sum(rule.weights @ rule.sites.points for rule in rules) / sum(rule.weights.sum() for rule in rules)
+    points, weights = np.vstack([rule.sites.points for rule in rules]), np.hstack([rule.weights for rule in rules])
+    centroid = weights @ points / weights.sum()
     r = [axis - float(at) for axis, at in zip(SPACE, centroid, strict=False)]
     t = [_given(problem, traction) for traction in tractions]
     return [r[i] * t[j] - r[j] * t[i] for i, j in ([(0, 1)] if len(r) == 2 else [(1, 2), (2, 0), (0, 1)])]
