@@ -4,6 +4,7 @@ import pytest
 from matplotlib.image import imread
 
 import femsets
+from femsets.case import BARE
 from femsets.report import draw, write_vtu
 
 SUMMARY = {"title": r"Cost in $\oops$ <b>", "verdict": "unverified", "tolerance": 0.01, "network": None, "fem": None}
@@ -45,7 +46,7 @@ def test_the_solution_file_has_shared_nodes_in_vtks_order(written):
 
 def test_the_picture_has_colour_in_both_halves(written, tmp_path):
     problem, path = written
-    assert draw(path, problem, SUMMARY, tmp_path / "picture.png")
+    assert draw(path, problem, SUMMARY, BARE, tmp_path / "picture.png")
     coloured = np.ptp(imread(tmp_path / "picture.png")[..., :3], axis=2) > 0.2
     least = 0.002 if problem.mesh.dim == 1 else 0.1
     assert all(half.mean() > least for half in np.array_split(coloured, 2, axis=1))
