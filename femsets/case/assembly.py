@@ -8,6 +8,7 @@ from sympy import Expr
 
 from femsets.case.boundaries import periodic_pairs, require_covered
 from femsets.case.conditions import boundary_conditions
+from femsets.case.contacts import contacts, parted
 from femsets.case.freedom import require_measurable, require_settled
 from femsets.case.groups import claim, group_name
 from femsets.case.levels import floating_unknowns, starting_values
@@ -19,6 +20,7 @@ from femsets.case.time import initial_state
 from femsets.errors import InputError
 from femsets.mesh import Mesh
 from femsets.physics import (
+    Condition,
     Entries,
     Material,
     Measurements,
@@ -64,17 +66,19 @@ def _problem(
 ) -> Problem:
     """`scope` is an empty table with what all of them share: the names, the final time and the parameters' values."""
     regions = _regions(tables, physics, mesh, scope)
-    periodic = periodic_pairs(tables, mesh)
+    periodic, (touching, described) = periodic_pairs(tables, mesh), contacts(tables, physics, mesh, scope)
+    regions = [(name, part, given) for name, cells, given in regions for part in parted(mesh, cells, touching)]
     problem = Problem(
         mesh=mesh,
         unknowns=physics.unknowns,
         materials=tuple(
             Material(name, cells, *physics.material(given), _density(given, physics)) for name, cells, given in regions
         ),
-        conditions=boundary_conditions(tables, physics, mesh, scope, periodic),
+        conditions=boundary_conditions(tables, physics, mesh, scope, periodic + touching) + described,
         groups=physics.groups,
         start=(0.0,) * len(physics.unknowns),
         periodic=periodic,
+        contacts=touching,
         end=scope.end,
         parameters=scope.parameters,
         data=data,
@@ -84,7 +88,9 @@ def _problem(
     )
     problem = with_point_loads(problem, tables.point, physics, scope, parameters)
     problem = replace(problem, initial=initial_state(problem, tables.initial, scope.names))
-    require_settled(problem)
+    # A free parameter in a resistance counts as used, like one in a flux.
+    resisting = tuple(Condition(pair.name, pair.facets, fluxes=pair.resistances) for pair in touching)
+    require_settled(replace(problem, conditions=problem.conditions + resisting))
     if physics.natural is None:
         require_covered(problem, physics.anchors)
     problem = physics.finish(problem)

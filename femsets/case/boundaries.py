@@ -29,9 +29,11 @@ def periodic_pairs(tables: CaseFile, mesh: Mesh) -> tuple[Periodic, ...]:
         if any(set(pair.partners) == set(facets) and set(pair.facets) == set(others) for pair in pairs):
             continue
         try:
-            pairs.append(Periodic(name, facets, *pair_facets(mesh, facets, others)))
+            pairs.append(pair_facets(name, mesh, facets, others))
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+        if tables.mesh.axisymmetric and pairs[-1].turned:
+            raise InputError(f"{key}: the two are turned copies, and a body of revolution repeats only along its axis.")
     return tuple(pairs)
 
 

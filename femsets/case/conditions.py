@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case.freedom import split_unknown
-from femsets.case.groups import claim, group_name
+from femsets.case.groups import claim, contact_tables, group_name
 from femsets.case.samples import facet_samples
 from femsets.case.schema import CaseFile
 from femsets.errors import InputError
@@ -25,7 +25,7 @@ from femsets.physics import (
 
 
 def boundary_conditions(
-    tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries, periodic: tuple[Periodic, ...]
+    tables: CaseFile, physics: Physics, mesh: Mesh, scope: Entries, pairs: tuple[Periodic, ...]
 ) -> tuple[Condition, ...]:
     """A condition for each table that gives a value or a flux, or leaves its boundary unknown. None may conflict."""
     conditions: dict[str, Condition] = {}
@@ -43,7 +43,7 @@ def boundary_conditions(
                 raise InputError(f"{path}.unknown: it lies inside the mesh. Only the outside can be left unknown.")
             if len(facets := np.setdiff1d(facets, [f for c in conditions.values() if c.open for f in c.facets])):
                 conditions[path] = Condition(name, facets, description="unknown, filled in from the data", open=True)
-        elif entries and "periodic" not in entries:
+        elif entries and "periodic" not in entries and key not in contact_tables(tables):
             facets = mesh.boundaries[name := group_name(mesh, "boundary", key)]
             samples, place = facet_samples(mesh, facets), Place(mesh, facets, True, tables.mesh.axisymmetric)
             given = replace(
@@ -67,7 +67,7 @@ def boundary_conditions(
                     facets = facets[~np.isin(facets, earlier.facets)]
             if len(facets):
                 conditions[given.path] = Condition(name, facets, values, fluxes, description=str(given))
-    tied = {f"boundary.{pair.name}.periodic": np.r_[pair.facets, pair.partners] for pair in periodic}
+    tied = {f"boundary.{p.name}.{'contact_resistance' if p.resistances else 'periodic'}": p.sides for p in pairs}
     for unknown in physics.unknowns:
         claims = {
             key: c.facets for key, c in conditions.items() if c.open or unknown in c.values or unknown in c.fluxes

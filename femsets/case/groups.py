@@ -11,27 +11,49 @@ from femsets.case.parameters import require_fixed
 from femsets.case.schema import CaseFile, GroupTable
 from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.mesh import Mesh, format_point
+from femsets.mesh.opening import facing
 from femsets.physics import AXES, parse_condition, spelt, values_at
 from femsets.physics.revolution import axis_facets
 
 # Of the largest coordinate. It lets "x == 0.6" hold on a side whose coordinates carry round-off.
 _SLACK = 1e-12
+CONTACT = "contact_resistance"
+
+
+def contact_tables(tables: CaseFile) -> list[str]:
+    """The keys of the boundary tables that state a contact."""
+    return [key for key, table in tables.boundary.items() if CONTACT in map(str.casefold, table.model_extra or ())]
 
 
 def with_groups(mesh: Mesh, tables: CaseFile, names: Mapping[str, Expr]) -> Mesh:
     """The mesh with a group for each table that has a `where`. Every other table must name one of its groups."""
     boundaries, regions = dict(mesh.boundaries), dict(mesh.regions)
+    contacts = contact_tables(tables)
+
+    def candidates(kind: str, name: str) -> np.ndarray:
+        """What a table may select. It is the same whether or not the mesh is open along its contacts."""
+        if kind == "region":
+            return np.arange(len(mesh.cells))
+        if name in contacts:
+            return np.setdiff1d(np.arange(len(mesh.facets)), mesh.exterior[facing(mesh, mesh.exterior) < 0])
+        named = replace(mesh, boundaries=boundaries)
+        sides = [boundaries[group_name(named, kind, key)] for key in contacts]
+        return np.setdiff1d(mesh.exterior, np.concatenate([[-1], *sides, *(facing(mesh, side) for side in sides)]))
+
     for kind, groups, listed in (("boundary", boundaries, tables.boundary), ("region", regions, tables.region)):
-        # The rest is known once every other table has its group.
-        for name, table in sorted(listed.items(), key=lambda item: _is_rest(item[1])):
+        # The outside is known once the contacts are, and the rest once every other table has its group.
+        for name, table in sorted(listed.items(), key=lambda item: (item[0] not in contacts, _is_rest(item[1]))):
             if table.where is None:
                 group_name(mesh, kind, name)
                 continue
             key = f"{kind}.{name}.where"
+            if _is_rest(table) and kind == "boundary" and name in contacts:
+                raise InputError(f"{key}: the rest is on the outside, and a contact lies between two bodies.")
             if _is_rest(table):
-                chosen = _rest(replace(mesh, boundaries=boundaries, regions=regions), kind, name, tables)
+                named = replace(mesh, boundaries=boundaries, regions=regions)
+                chosen = _rest(named, kind, name, tables, candidates(kind, name))
             elif isinstance(table.where, str):
-                chosen = _by_position(mesh, kind, key, table.where, names)
+                chosen = _by_position(mesh, kind, key, table.where, names, candidates(kind, name))
             else:
                 chosen = _union(mesh, kind, key, table.where, [n for n, t in listed.items() if t.where is not None])
             if name in groups and not np.array_equal(np.sort(groups[name]), np.sort(chosen)):
@@ -85,7 +107,7 @@ def _is_rest(table: GroupTable) -> bool:
     return isinstance(table.where, str) and table.where.strip().casefold() == "rest"
 
 
-def _rest(mesh: Mesh, kind: str, name: str, tables: CaseFile) -> np.ndarray:
+def _rest(mesh: Mesh, kind: str, name: str, tables: CaseFile, candidates: np.ndarray) -> np.ndarray:
     """The outer facets, or the cells, that no other table names. An axis of revolution is no part of the outside."""
     listed, groups = (tables.boundary, mesh.boundaries) if kind == "boundary" else (tables.region, mesh.regions)
     others = {key: table for key, table in listed.items() if key != name}
@@ -94,7 +116,7 @@ def _rest(mesh: Mesh, kind: str, name: str, tables: CaseFile) -> np.ndarray:
     partners = [str(extra["periodic"]) for table in others.values() if "periodic" in (extra := table.model_extra or {})]
     named = [groups[group_name(mesh, kind, key)] for key in (*others, *partners)]
     named.append(axis_facets(mesh) if tables.mesh.axisymmetric and kind == "boundary" else np.empty(0, dtype=int))
-    rest = np.setdiff1d(mesh.exterior if kind == "boundary" else np.arange(len(mesh.cells)), np.concatenate(named))
+    rest = np.setdiff1d(candidates, np.concatenate(named))
     if not len(rest):
         raise InputError(
             f"{kind}.{name}.where: the other tables leave no rest. A table names its group even if it is empty, so "
@@ -115,26 +137,29 @@ def _union(mesh: Mesh, kind: str, key: str, listed: object, made: list[str]) -> 
     return np.unique(np.concatenate([groups[name] for name in names]))
 
 
-def _by_position(mesh: Mesh, kind: str, key: str, text: str, names: Mapping[str, Expr]) -> np.ndarray:
+def _by_position(
+    mesh: Mesh, kind: str, key: str, text: str, names: Mapping[str, Expr], candidates: np.ndarray
+) -> np.ndarray:
     try:
         predicate = parse_condition(text, names, slack=_SLACK * float(np.abs(mesh.points).max()))
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    return _select(mesh, kind, f"{key}: {text!r}", require_fixed(key, predicate, AXES))
+    return _select(mesh, kind, f"{key}: {text!r}", require_fixed(key, predicate, AXES), candidates)
 
 
-def _select(mesh: Mesh, kind: str, source: str, predicate: Expr) -> np.ndarray:
+def _select(mesh: Mesh, kind: str, source: str, predicate: Expr, candidates: np.ndarray) -> np.ndarray:
     if kind == "boundary":
-        truth = values_at(predicate, mesh.points)[mesh.facets[mesh.exterior]].min(axis=1)
-        candidates, place = mesh.exterior, "all the vertices of any exterior facet"
+        truth = values_at(predicate, mesh.points)[mesh.facets[candidates]].min(axis=1)
+        outer = np.isin(candidates, mesh.exterior).all()
+        place = f"all the vertices of any {'exterior' if outer else 'inner'} facet"
     else:
         truth = values_at(predicate, mesh.centroids)
-        candidates, place = np.arange(len(mesh.cells)), "the centroid of any cell"
+        place = "the centroid of any cell"
     if np.isnan(truth).any():
         raise InputError(f"{source} is undefined on part of the mesh. Look for a negative root or logarithm.")
     if not truth.any():
         raise InputError(f"{source} does not hold at {place}. {span_of(mesh)}")
-    return candidates[truth > 0]
+    return np.asarray(candidates[truth > 0])
 
 
 def span_of(mesh: Mesh) -> str:

@@ -33,6 +33,8 @@ def _holding_cells(problem: Problem, unknown: str) -> np.ndarray:
     """A mask (nc,) of the cells in which adding a constant to the unknown would break an equation or a condition."""
     mesh, level = problem.mesh, symbol(unknown)
     held = np.zeros(len(mesh.cells), dtype=bool)
+    for pair in problem.periodic if problem.turns(unknown) else ():
+        held[mesh.facet_cells[pair.facets, 0]] |= pair.turned
     for condition in problem.conditions:
         cells = mesh.facet_cells[condition.facets, 0]
         held[cells] |= unknown in condition.values or (condition.open and unknown not in problem.multipliers)

@@ -1,6 +1,7 @@
 """The weak residual of a Problem and its Newton tangent.
 
-For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (Neumann flux) v, and any integral terms.
+For each unknown and test function v:  r(v) = ∫ flux·∇v − ∫ source v − ∮ (Neumann flux) v, and any integral terms
+and contacts.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +14,7 @@ import sympy
 from scipy import sparse
 from sympy import Expr
 
+from femsets.fem.contacts import Contacts
 from femsets.fem.elements import PatchBasis, shape_functions
 from femsets.fem.kernels import Kernels
 from femsets.fem.pattern import MatrixSum
@@ -58,11 +60,9 @@ class WeakForm:
         space, total = self.space, MatrixSum(self.space)
         residual = self._tied(self.untied(vector, total))
         tangent = total.matrix()
-        if space.problem.has_integrals:
-            tangent += self._kernels.tangent(vector[:, None], np.zeros(1))
-        if space.problem.periodic:
-            tangent = sparse.identity(space.dofs, format="csr")[space.periodic_masters].T.tocsr() @ tangent
-        return residual, tangent
+        for term in self._others:
+            tangent += term.tangent(vector[:, None], np.zeros(1))
+        return residual, space.gathered(tangent)
 
     def mean(self, vector: np.ndarray, unknown: int) -> float:
         """The mean of one unknown over the domain."""
@@ -77,8 +77,8 @@ class WeakForm:
         return integrals(self.space.problem)
 
     @cached_property
-    def _kernels(self) -> Kernels:
-        return Kernels(self.space)
+    def _others(self) -> list[Kernels | Contacts]:
+        return distant_terms(self.space)
 
     def untied(self, vector: np.ndarray, tangent: MatrixSum | None = None) -> np.ndarray:
         """The residual (dofs,) of each node's own function. Its derivative is added to `tangent`, if that is given."""
@@ -103,12 +103,12 @@ class WeakForm:
                         residual[blocks[i]] += _linear(factors).assemble(bases[i])
                 if tangent:
                     tangent.add(quadrature.sites.cells[:: quadrature.per_entity], matrices)
-        if self.space.problem.has_integrals:
-            residual += self._kernels.residual(vector[:, None], np.zeros(1))[:, 0]
+        for term in self._others:
+            residual += term.residual(vector[:, None], np.zeros(1))[:, 0]
         return residual
 
     def _tied(self, residual: np.ndarray) -> np.ndarray:
-        return np.asarray(np.bincount(self.space.periodic_masters, residual, self.space.dofs) + self.offset)
+        return np.asarray(self.space.gathered(residual) + self.offset)
 
 
 def integrals(problem: Problem) -> list[Integral]:
@@ -122,6 +122,12 @@ def integrals(problem: Problem) -> list[Integral]:
         factors = {problem.unknowns.index(unknown): (-flux,) for unknown, flux in condition.fluxes.items()}
         found.append(Integral(condition.facets, True, *differentiate(factors, jets)))
     return [integral for integral in found if integral.residual]
+
+
+def distant_terms(space: Space) -> list[Kernels | Contacts]:
+    """The parts of the weak form that join nodes of different cells."""
+    found: list[Kernels | Contacts] = [Kernels(space)] if space.problem.has_integrals else []
+    return [*found, Contacts(space)] if space.problem.contacts else found
 
 
 def full_degree(space: Space) -> int:

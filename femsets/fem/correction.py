@@ -54,7 +54,7 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
     nodes, sides = pairs // len(problem.materials), sides.reshape(space.cell_nodes.shape)
     owners, values = _sampled(space, field, sides, first if large else None)
     by_side = values if large else _averages(sides.ravel(), values)
-    nodal = _averages(space.stored.masters[nodes], by_side)[space.stored.masters]
+    nodal = space.averaged(_averages(nodes, by_side))
     closing = FemField(mesh, 0, sides, nodal[nodes] - by_side)
 
     def closed(sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -65,9 +65,7 @@ def corrected(problem: Problem, field: Field) -> tuple[FemField, FemField]:
     vector = space.vector(nodal)
     residual = weak_residual(space, closed if closing.values.any() else field, DEGREE if divided else 2)
     if problem.has_integrals:
-        residual += np.bincount(
-            space.periodic_masters, Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0], space.dofs
-        )
+        residual += space.gathered(Kernels(space).residual(vector[:, None], np.zeros(1))[:, 0])
     # With this offset the interpolant has the field's own residual, so the interpolation's error drops out.
     form = WeakForm(space, residual - WeakForm(space).residual(vector))
     with np.errstate(all="ignore"):

@@ -11,7 +11,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from femsets.fem.capacity import fitting
-from femsets.fem.dynamics import NUDGE, Dynamics, initial_state, initial_values, mean_weights, projected
+from femsets.fem.contacts import Contacts
+from femsets.fem.dynamics import (
+    NUDGE,
+    Dynamics,
+    initial_state,
+    initial_values,
+    mean_weights,
+    projected,
+    with_turned_ties,
+)
 from femsets.fem.elements import node_places
 from femsets.fem.field import FemField
 from femsets.fem.kernels import Kernels
@@ -143,7 +152,7 @@ class _Sampler:
             for order, name in enumerate((unknown, f"{unknown}_t")[: problem.orders[unknown]]):
                 if name in problem.initial:
                     state[order, space.blocks[k]] += projected(space, k, partial(misfit, name, k, order))
-        return by_side[:, 0], own, state
+        return by_side[:, 0], own, with_turned_ties(space, state)
 
     def sample(self, times: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At times (s,) of a step: the values (sides, s, U), the interpolant (dofs, s) and the residual (dofs, s)."""
@@ -151,7 +160,7 @@ class _Sampler:
         nudge, count = _NUDGES[order] * length, len(times)
         around = np.concatenate([times + shift * nudge for shift in (0, -1, 1)[: order + 1]])
         by_side, vectors, gaps = self._at_nodes(around if self._has_gaps else times)
-        residual = np.zeros((space.dofs, count))
+        residual = self._contacts.of_field(lambda sites: self._closed(sites, times, gaps[:, :count])[0], times)
         for part in self._parts:
             values, gradients = self._closed(part.rule.sites, around, gaps)
             now, before, *after = np.split(values, order + 1, axis=1)
@@ -169,10 +178,10 @@ class _Sampler:
     def _at_nodes(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values (sides, s, U), the interpolant (dofs, s), and what each side lacks of that (sides, s, U)."""
         space, (nodes, sites, _) = self.space, self._sides
-        by_side, masters = space.filled(sites, times), space.stored.masters
-        sums = np.zeros((len(masters), *by_side.shape[1:]))
-        np.add.at(sums, masters[nodes], by_side)
-        nodal = sums[masters] / np.bincount(masters[nodes])[masters, None, None]
+        by_side = space.filled(sites, times)
+        sums = np.zeros((space.stored.count, *by_side.shape[1:]))
+        np.add.at(sums, nodes, by_side)
+        nodal = space.averaged(sums / np.bincount(nodes)[:, None, None])
         vectors = np.column_stack([space.vector(values) for values in nodal.swapaxes(0, 1)])
         return by_side, vectors, nodal[nodes] - by_side
 
@@ -190,7 +199,7 @@ class _Sampler:
 
     @property
     def _has_gaps(self) -> bool:
-        return len(self.space.problem.materials) > 1 or bool(self.space.problem.periodic)
+        return len(self.space.problem.materials) > 1 or bool(self.space.problem.pairs)
 
     @cached_property
     def _sides(self) -> tuple[np.ndarray, Sites, np.ndarray]:
@@ -212,3 +221,7 @@ class _Sampler:
     @cached_property
     def _kernels(self) -> Kernels:
         return Kernels(self.space)
+
+    @cached_property
+    def _contacts(self) -> Contacts:
+        return Contacts(self.space)

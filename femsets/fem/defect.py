@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femsets.fem.assembly import Integral, integrals
+from femsets.fem.contacts import Contacts
 from femsets.fem.elements import shape_functions
 from femsets.fem.space import Space
 from femsets.mesh import CHILDREN, Quadrature, cell_points, facet_quadrature, simplex_rule
@@ -56,7 +57,8 @@ def weak_residual(space: Space, field: Field, lowest: int) -> np.ndarray:
             for block, degree, own in zip(space.blocks, space.degrees, local.transpose(1, 0, 2), strict=True):
                 nodes = space.nodes(degree).of_cells[cells]
                 np.add.at(total[block], nodes, own[:, : nodes.shape[1]])
-    return np.bincount(space.periodic_masters, total, space.dofs)
+    total += Contacts(space).of_field(lambda sites: field(sites)[0][:, None], np.zeros(1))[:, 0]
+    return space.gathered(total)
 
 
 def _on_facets(space: Space, integral: Integral, field: Field, lowest: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -15,9 +15,8 @@ from scipy import sparse
 from scipy.sparse import linalg
 from sympy import Expr, Symbol
 
-from femsets.fem.assembly import Integral, Terms, differentiate, patches
+from femsets.fem.assembly import Integral, Terms, differentiate, distant_terms, patches
 from femsets.fem.elements import PatchBasis
-from femsets.fem.kernels import Kernels
 from femsets.fem.pattern import MatrixSum
 from femsets.fem.pointwise import Pointwise, integrals_in_time, jets, orders
 from femsets.fem.space import Space
@@ -34,7 +33,7 @@ class Dynamics:
     def __init__(self, space: Space) -> None:
         problem = space.problem
         self.space, self.pointwise = space, list[Pointwise]()
-        self._kernels = Kernels(space) if problem.has_integrals else None
+        self._others = distant_terms(space)
         self._loads: dict[Expr, np.ndarray] = defaultdict(partial(np.zeros, space.dofs))
         self._levels = np.zeros((space.dofs, len(space.blocks)))
         sums = [MatrixSum(space) for _ in range(3)]
@@ -45,7 +44,7 @@ class Dynamics:
                 self.pointwise += Pointwise.chunks(space, parts.rest)
         self._matrices = [total.matrix() for total in sums]
         slopes = [e for part in self.pointwise for block in part.integral.tangent.values() for e in block.values()]
-        timeless = not any(slope.has(symbol("t")) for slope in slopes) and (not self._kernels or self._kernels.timeless)
+        timeless = not any(slope.has(symbol("t")) for slope in slopes) and all(term.timeless for term in self._others)
         self.fixed_tangents = problem.linear and timeless
         """Whether the tangents are the same at every state and time."""
 
@@ -64,8 +63,8 @@ class Dynamics:
             residual += load[:, None] * factor
         for part in self.pointwise:
             part.add_residual(residual, part.values(state, times))
-        if self._kernels:
-            residual += self._kernels.residual(state[0], times)
+        for other in self._others:
+            residual += other.residual(state[0], times)
         return np.asarray(residual)
 
     def tangents(self, state: np.ndarray, times: np.ndarray) -> list[sparse.csr_matrix]:
@@ -79,8 +78,8 @@ class Dynamics:
             entries = block.tocoo()
             places = entries.row + blocks[i].start, entries.col + blocks[j].start
             tangents[order] = tangents[order] + sparse.csr_matrix((entries.data, places), tangents[order].shape)
-        if self._kernels:
-            tangents[0] = tangents[0] + self._kernels.tangent(state[0], times)
+        for other in self._others:
+            tangents[0] = tangents[0] + other.tangent(state[0], times)
         return tangents
 
     def _assemble(self, integral: Integral, parts: "_Parts", sums: list[MatrixSum]) -> None:
@@ -166,7 +165,14 @@ def initial_state(space: Space) -> np.ndarray:
                 state[order, block] = float(problem.initial[name])
             elif name in problem.initial or order < problem.orders[unknown]:
                 state[order, block] = projected(space, k, partial(initial_values, space, name, k))
-    return state
+    return with_turned_ties(space, state)
+
+
+def with_turned_ties(space: Space, state: np.ndarray) -> np.ndarray:
+    """Vectors (k, dofs) that also meet the ties between components, which `projected` leaves out."""
+    if not any(map(space.problem.turns, space.problem.unknowns)):
+        return state
+    return np.array([space.vector(space.averaged(space.nodal(vector))) for vector in state])
 
 
 def initial_values(space: Space, name: str, k: int, sites: Sites) -> np.ndarray:
@@ -190,7 +196,8 @@ def projected(space: Space, k: int, function: Callable[[Sites], np.ndarray]) -> 
         load += _tested(bases[k], 0, values - level)
         local = _paired(bases[k], 0, np.ones(len(values)), bases[k], 0)
         total.add(rule.sites.cells[:: rule.per_entity], {(k, k): local})
-    masters = space.periodic_masters[block] - block.start
+    nodes = space.nodes(space.degrees[k])
+    masters = nodes.joined(()) if space.problem.turns(space.problem.unknowns[k]) else nodes.masters
     ties = sparse.identity(len(load), format="csr")[masters][:, np.unique(masters)]
     mass = ties.T @ total.matrix()[block, block] @ ties
     return np.asarray(level + ties @ linalg.cg(mass, ties.T @ load, rtol=1e-13, M=sparse.diags(1 / mass.diagonal()))[0])

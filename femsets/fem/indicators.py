@@ -71,8 +71,9 @@ def indicators(space: Space, nodal: np.ndarray) -> Indicators:
     np.nan_to_num(gradients, copy=False, posinf=0, neginf=0)
 
     nodes, departures = space.nodes(2), np.zeros((len(mesh.cells), nodal.shape[1]))
+    masters = nodes.joined(pair for pair in problem.periodic if not pair.turned)
     for material in problem.materials:
-        own = nodes.masters[nodes.of_cells[material.cells]]
+        own = masters[nodes.of_cells[material.cells]]
         weights = mesh.measures[material.cells].repeat(len(places))
         totals = np.maximum(np.bincount(own.ravel(), weights), 1e-300)
         for k, axis in np.ndindex(gradients.shape[2:]):

@@ -4,6 +4,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.fem.assembly import WeakForm, patches
+from femsets.fem.contacts import Contacts
 from femsets.fem.space import Space
 from femsets.physics import evaluate
 
@@ -16,14 +17,15 @@ def facet_inflows(space: Space, vector: np.ndarray) -> tuple[np.ndarray, np.ndar
     """
     problem, mesh = space.problem, space.problem.mesh
     facets = np.unique(np.concatenate([problem.periodic_facets, *(c.facets for c in problem.conditions)]))
-    inflows, residual = np.zeros((len(facets), len(problem.unknowns))), WeakForm(space).untied(vector)
+    inflows, residual = Contacts(space).inflows(vector, facets), WeakForm(space).untied(vector)
     for condition in problem.conditions:
         for name, flux in condition.fluxes.items():
             k = problem.unknowns.index(name)
             tested = _tested(space, vector, condition.facets, k, [flux] * len(problem.materials))
             inflows[np.searchsorted(facets, condition.facets), k] = tested.sum(axis=1)
     for k, name in enumerate(problem.unknowns):
-        held = np.unique(np.r_[problem.fixed_facets(name), problem.periodic_facets, problem.open_facets])
+        tied = [pair.sides for pair in problem.pairs if name not in pair.resistances]
+        held = np.unique(np.concatenate([problem.fixed_facets(name), problem.open_facets, *tied]))
         if not len(held) or name in problem.multipliers:
             continue
         nodes, left = space.nodes(space.degrees[k]), residual[space.blocks[k]]

@@ -169,9 +169,9 @@ class _Marcher:
 
     def _restarted(self, time: float, length: float, last: float) -> tuple[np.ndarray, bool]:
         """The state just after a breakpoint, which meets the conditions there, and whether it jumped to do so."""
-        state, fixed = self.state.copy(), self.stepper.fixed
+        state = self.state.copy()
         inside = min(time + min(INSIDE * (last - time), 1e-11 * time) + 16 * float(np.spacing(time)), last)
-        given = np.where(fixed, self.space.dirichlet_at(np.array([inside + 1e-6 * length]))[:, 0], state[0])
+        given = self.space.conformed(state[0], self.space.dirichlet_at(np.array([inside + 1e-6 * length]))[:, 0])
         both = np.stack([given, state[0]])
         jumps = (np.abs(given - state[0])[rows].max() > JUMP * np.ptp(both[:, rows]) for rows in self.stepper.entries)
         if not (self.constrained or any(jumps)):

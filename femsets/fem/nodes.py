@@ -1,17 +1,17 @@
 """The nodes of the continuous Lagrange functions of one degree on a Problem's mesh."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from femsets.fem.elements import node_places, node_vertices, shape_functions
 from femsets.mesh import Sites, simplex_rule
 from femsets.mesh.simplex import distinct
-from femsets.physics import Problem
+from femsets.physics import Periodic, Problem
+from femsets.physics.periodic import first_linked
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +54,20 @@ class Nodes:
         """The distinct nodes on some facets."""
         return np.unique(self.of_facets(facets))
 
+    def links(self, pair: Periodic) -> np.ndarray:
+        """(2, n) each node on a pair's facets, and its copy."""
+        here, there = self.of_facets(pair.facets), self.of_facets(pair.partners)
+        here = np.take_along_axis(here, pair.places(self.sites.points[here], self.sites.points[there]), axis=1)
+        return np.unique([here.ravel(), there.ravel()], axis=1)
+
+    def joined(self, pairs: Iterable[Periodic]) -> np.ndarray:
+        """(nodes,) the first of each one's copies across some pairs."""
+        return first_linked(self.count, map(self.links, pairs))
+
     @cached_property
     def masters(self) -> np.ndarray:
-        """(nodes,) each one's master: the first of the nodes that periodic pairs tie it to, or itself."""
-        if not self.problem.periodic:
-            return np.arange(self.count)
-        links = []
-        for pair in self.problem.periodic:
-            here, there, points = self.on(pair.facets), self.on(pair.partners), self.sites.points
-            links.append(np.stack([here, there[KDTree(points[there]).query(pair.carry(points[here]))[1]]]))
-        first, second = np.hstack(links)
-        graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(self.count,) * 2)
-        labels = connected_components(graph, directed=False)[1]
-        return np.asarray(np.unique(labels, return_index=True)[1][labels])
+        """(nodes,) the same across the pairs at which nothing jumps."""
+        return self.joined(pair for pair in self.problem.pairs if not pair.resistances)
 
     @cached_property
     def shares(self) -> np.ndarray:

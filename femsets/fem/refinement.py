@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from femsets.fem.space import Space
 from femsets.fem.statement import first_space
-from femsets.mesh import CHILDREN, Mesh, Sites, Subdivision
+from femsets.mesh import CHILDREN, Sites, Subdivision
 from femsets.mesh.simplex import to_barycentric
-from femsets.physics import Field, Periodic, Problem, facet_centres, on_subdivision
+from femsets.physics import Field, Problem, on_subdivision
 
 
 def subdivided(problem: Problem, pieces: Subdivision, degree: int, filled_by: Field | None) -> Space:
@@ -51,18 +50,18 @@ def _refined_problem(problem: Problem) -> Problem:
         problem.mesh,
         regions={str(k): material.cells for k, material in enumerate(problem.materials)},
         boundaries={str(k): condition.facets for k, condition in enumerate(problem.conditions)}
-        | {f"{k} from": pair.facets for k, pair in enumerate(problem.periodic)}
-        | {f"{k} to": pair.partners for k, pair in enumerate(problem.periodic)},
+        | {f"{k} from": pair.facets for k, pair in enumerate(problem.pairs)}
+        | {f"{k} to": pair.partners for k, pair in enumerate(problem.pairs)},
     ).refined()
-    sides = [(mesh.boundaries[f"{k} from"], mesh.boundaries[f"{k} to"]) for k in range(len(problem.periodic))]
+    sides = mesh.boundaries
+    pairs = tuple(pair.between(mesh, sides[f"{k} from"], sides[f"{k} to"]) for k, pair in enumerate(problem.pairs))
     return replace(
         problem,
         mesh=mesh,
         materials=tuple(replace(m, cells=mesh.regions[str(k)]) for k, m in enumerate(problem.materials)),
         conditions=tuple(replace(c, facets=mesh.boundaries[str(k)]) for k, c in enumerate(problem.conditions)),
-        periodic=tuple(
-            _matched(pair, mesh, here, there) for pair, (here, there) in zip(problem.periodic, sides, strict=True)
-        ),
+        periodic=pairs[: len(problem.periodic)],
+        contacts=pairs[len(problem.periodic) :],
     )
 
 
@@ -75,11 +74,6 @@ def refined_dofs(space: Space) -> int:
     inner = 0 if dim == 1 else 3 * cells if dim == 2 else 3 * len(mesh.facets) + cells
     nodes = vertices + 2 * (vertices - space.count(1)) + inner
     return sum(nodes if degree == 2 else vertices for degree in space.degrees)
-
-
-def _matched(pair: Periodic, mesh: Mesh, here: np.ndarray, there: np.ndarray) -> Periodic:
-    order = KDTree(facet_centres(mesh, there)).query(pair.carry(facet_centres(mesh, here)))[1]
-    return replace(pair, facets=here, partners=there[order])
 
 
 def prolong(coarse: Space, vector: np.ndarray, fine: Space) -> np.ndarray:

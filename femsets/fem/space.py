@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from femsets.errors import SolverError
 from femsets.fem.nodes import Nodes
+from femsets.fem.ties import Ties
 from femsets.mesh import Sites
 from femsets.physics import Condition, Field, Problem, evaluate, gradient
+
+Rows = TypeVar("Rows", np.ndarray, sparse.csr_matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,27 +95,43 @@ class Space:
         return np.concatenate([self.transfer(self.stored.degree, degree) @ nodal[:, k] for k, degree in parts])
 
     @cached_property
-    def periodic_masters(self) -> np.ndarray:
-        """`(dofs,)` the entry of a vector that each entry must equal: itself, unless a periodic pair ties it."""
-        parts = zip(self.blocks, self.degrees, strict=True)
-        return np.concatenate([block.start + self.nodes(degree).masters for block, degree in parts])
-
-    @cached_property
     def dirichlet(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which entries (dofs,) of a vector have a Dirichlet value, and the values (dofs,) at t = 0, else zero."""
-        return self._dirichlet_nodes[1] >= 0, self.dirichlet_at(np.zeros(1))[:, 0]
+        """Which entries (dofs,) the Dirichlet values and the ties fix outright, and `dirichlet_at` t = 0."""
+        fixed = np.diff(self._ties[0].indptr) == 0 if self.problem.pairs else self._dirichlet_nodes[1]
+        return fixed, self.dirichlet_at(np.zeros(1))[:, 0]
 
     @property
     def free(self) -> np.ndarray:
-        """Which entries (dofs,) are solved for: those that are neither given nor tied to another."""
-        return np.asarray(~self.dirichlet[0] & (self.periodic_masters == np.arange(self.dofs)))
+        """Which entries (dofs,) are solved for: those that are neither given nor tied to others."""
+        return self._ties[2].copy() if self.problem.pairs else ~self._dirichlet_nodes[1]
 
     def spread(self, free: np.ndarray) -> sparse.csr_matrix:
         """The matrix (dofs, n) that takes the `free` entries to a vector, in which the given ones are zero."""
-        return sparse.identity(self.dofs, format="csr")[self.periodic_masters][:, free]
+        return (self._ties[0] if self.problem.pairs else sparse.identity(self.dofs, format="csr"))[:, free]
+
+    def conformed(self, vectors: np.ndarray, given: np.ndarray | float = 0.0) -> np.ndarray:
+        """Vectors (dofs, ...) with the same free entries, that meet the ties and values `given` by `dirichlet_at`."""
+        if self.problem.pairs:
+            return np.asarray(self._ties[0] @ vectors + given)
+        return np.where(self._dirichlet_nodes[1].reshape(-1, *[1] * (vectors.ndim - 1)), given, vectors)
+
+    def gathered(self, equations: Rows) -> Rows:
+        """Residuals or a tangent (dofs, ...), with each tied row added to those of the entries that it follows."""
+        return self._gather @ equations if self.problem.pairs else equations  # type: ignore[no-any-return]
+
+    def averaged(self, nodal: np.ndarray) -> np.ndarray:
+        """The values (nodes, ..., U) at the stored nodes that are nearest to these and meet the ties."""
+        if not self.problem.pairs:
+            return nodal
+        found = np.empty_like(nodal)
+        for ties in self._stored_ties:
+            own = np.moveaxis(nodal[..., ties.members], -1, 0)
+            means = ties.averaging @ own.reshape(len(ties.members) * len(nodal), -1)
+            found[..., ties.members] = np.moveaxis(means.reshape(own.shape), 0, -1)
+        return found
 
     def dirichlet_at(self, times: np.ndarray) -> np.ndarray:
-        """The Dirichlet values (dofs, s) at times (s,), zero where there is none."""
+        """The Dirichlet values (dofs, s) at times (s,), and what they add to tied entries. The rest are zero."""
         problem, values = self.problem, np.zeros((self.dofs, len(times)))
         for k in self._filled_unknowns:
             own = self.nodes(self.degrees[k])
@@ -128,9 +148,7 @@ class Space:
                     "Give an expression that is defined on the whole boundary, its corners included."
                 )
             values[self.blocks[problem.unknowns.index(unknown)].start + nodes] = prescribed
-        sources = self._dirichlet_nodes[1]
-        values[sources >= 0] = values[sources[sources >= 0]]
-        return values
+        return np.asarray(self._ties[1] @ values) if problem.pairs else values
 
     def filled(self, sites: Sites, times: np.ndarray) -> np.ndarray:
         """The values (n, s, U) of `filled_by` at n sites and times (s,)."""
@@ -160,10 +178,7 @@ class Space:
 
     @cached_property
     def _dirichlet_nodes(self) -> tuple[list[tuple[Condition, str, np.ndarray]], np.ndarray]:
-        """Each (condition, unknown, nodes) with a Dirichlet value, and the source (dofs,) of each entry's value.
-
-        The source is the entry itself or a periodic partner, and -1 for an entry with no Dirichlet value.
-        """
+        """Each (condition, unknown, nodes) with a Dirichlet value, and which entries (dofs,) have one."""
         fixed, imposed = np.zeros(self.dofs, dtype=bool), []
         for k in self._filled_unknowns:
             fixed[self.blocks[k].start + self.nodes(self.degrees[k]).on(self.problem.open_facets)] = True
@@ -177,7 +192,30 @@ class Space:
                 held = self.nodes(self.degrees[k]).on(condition.facets)
                 imposed.append((condition, unknown, held))
                 fixed[self.blocks[k].start + held] = True
-        # A Dirichlet value on one side of a periodic pair holds on the other too.
-        sources = np.full(self.dofs, -1)
-        sources[self.periodic_masters[fixed]] = np.flatnonzero(fixed)
-        return imposed, np.where(fixed, np.arange(self.dofs), sources[self.periodic_masters])
+        return imposed, fixed
+
+    @cached_property
+    def _stored_ties(self) -> list[Ties]:
+        """One for each vector and each scalar, in the order of the unknowns."""
+        groups = self.problem.unknown_groups.items()
+        vectors = [members for group, members in groups if group in self.problem.vectors]
+        scalars = [[k] for k in range(len(self.blocks)) if not any(k in members for members in vectors)]
+        return [Ties(self.stored, members) for members in sorted(vectors + scalars)]
+
+    @cached_property
+    def _ties(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix, np.ndarray]:
+        """`Ties.matrices` for whole vectors."""
+        parts = []
+        for stored in self._stored_ties:
+            nodes, members = self.nodes(self.degrees[stored.members[0]]), stored.members
+            given = np.concatenate([self._dirichlet_nodes[1][self.blocks[k]] for k in members])
+            parts.append((stored if nodes is stored.nodes else Ties(nodes, members)).matrices(given))
+        order = np.argsort(np.r_[tuple(self.blocks[k] for ties in self._stored_ties for k in ties.members)])
+        spreads, lifts, free = zip(*parts, strict=True)
+        spread, lift = (sparse.block_diag(blocks, "csr")[order][:, order] for blocks in (spreads, lifts))
+        spread.eliminate_zeros()
+        return spread, lift, np.concatenate(free)[order]
+
+    @cached_property
+    def _gather(self) -> sparse.csr_matrix:
+        return sparse.csr_matrix(self._ties[0].T + sparse.diags(1.0 * self.dirichlet[0]))

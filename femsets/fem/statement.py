@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr
 
 from femsets.errors import InputError, SolverError
+from femsets.fem.contacts import with_finite_conductances
 from femsets.fem.space import Space
 from femsets.physics import Equation, Field, IntegralTerm, Problem, symbol
 from femsets.physics.operations import number
@@ -21,7 +22,9 @@ def first_space(problem: Problem, filled_by: Field | None) -> Space:
                 f"{key}: is unknown, and finite elements need it. Train the network too, which fills it in from the "
                 "measurements, or give its values."
             )
-    return Space(_with_numbers(problem) if problem.parameters else problem, filled_by=filled_by)
+    return Space(
+        with_finite_conductances(_with_numbers(problem) if problem.parameters else problem), filled_by=filled_by
+    )
 
 
 def _with_numbers(problem: Problem) -> Problem:
@@ -48,5 +51,6 @@ def _with_numbers(problem: Problem) -> Problem:
         problem,
         materials=tuple(replace(m, equations=tuple(map(equation, m.equations))) for m in problem.materials),
         conditions=tuple(replace(c, values=each(c.values), fluxes=each(c.fluxes)) for c in problem.conditions),
+        contacts=tuple(replace(pair, resistances=each(pair.resistances)) for pair in problem.contacts),
         initial=each(problem.initial),
     )

@@ -118,7 +118,6 @@ def newton(form: WeakForm, vector: np.ndarray, iterations: int) -> tuple[np.ndar
 
 def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
     space = form.space
-    fixed, prescribed = space.dirichlet
     residual, tangent = form.linearised(vector)
     if not (np.isfinite(residual).all() and np.isfinite(tangent.data).all()):
         raise SolverError(
@@ -128,10 +127,10 @@ def linearise(form: WeakForm, vector: np.ndarray) -> _Step:
     floating, floors = _inspect(space, tangent, vector, residual)
     free = space.free
     free[[space.blocks[k].start for k in floating]] = False
-    correction = np.where(fixed, prescribed - vector, 0.0)
+    correction = space.conformed(vector, space.dirichlet[1]) - vector
     load = residual + tangent @ correction
     spread, tangent = space.spread(free), tangent[free]
-    tangent = tangent @ spread if space.problem.periodic else tangent[:, free]
+    tangent = tangent @ spread if space.problem.pairs else tangent[:, free]
     solver = linear_solver(tangent, space, free)
 
     def solve(residual: np.ndarray) -> np.ndarray:
@@ -162,7 +161,7 @@ def _inspect(
         reach = magnitudes @ constant
         ratios = [terms[rows].max() / reach[rows].max() for rows in equations if reach[rows].any()]
         floors[k] = 1e-3 * min(ratios, default=0.0)
-        if not fixed[block].any() and np.abs(tangent @ constant)[~fixed].max() <= 1e-13 * reach.max():
+        if not fixed[block].any() and np.abs(tangent @ space.conformed(constant))[~fixed].max() <= 1e-13 * reach.max():
             if space.problem.unknowns[k] not in space.problem.multipliers:
                 raise SolverError(SINGULAR)
             floating.append(k)

@@ -64,7 +64,6 @@ class Stepper:
         self.free = space.free
         self.free[[space.blocks[k].start for k in self.floating]] = False
         self.spread = space.spread(self.free)
-        self.gather = sparse.identity(space.dofs, format="csr")[space.periodic_masters].T.tocsr()
         self.entries = [np.r_[tuple(space.blocks[k] for k in group)] for group in space.groups]
         """Those of each group of unknowns."""
         self.judged = np.array([problem.unknowns[group[0]] not in problem.multipliers for group in space.groups])
@@ -80,8 +79,9 @@ class Stepper:
         u, and `offset` (dofs, 3) is added to the residuals.
         """
         times, linear = step.times(), self.dynamics.fixed_tangents
-        given = self._dirichlet(times) - step.state[0][:, None]
-        increments = np.where(self.fixed[:, None], given, 0.0 if guess is None else guess)
+        increments = self._misfit(step.state[0], times)
+        if guess is not None:
+            increments += self.space.conformed(guess)
         previous, fresh = np.inf, False
         for _ in range(ITERATIONS):
             current = step.stages(increments)
@@ -123,7 +123,7 @@ class Stepper:
         slopes = np.arange(1, 4) * CHECKED ** np.arange(3) @ LAGRANGE[1:, 1:] / step.length
         moves, gains = stages[:2] - step.state[:, :, None]
         value, rate, speed = step.state[0] + moves @ weights, moves @ slopes, step.state[1] + gains @ weights
-        misfit = np.where(self.fixed, self._dirichlet(times)[:, 0] - value, 0.0)
+        misfit = self._misfit(value, times)[:, 0]
         rate += shift * misfit
         state = np.stack([value + misfit, rate, gains @ slopes + shift * (rate - speed)])
         load = self._loads(self._residual(state[..., None], times))[:, 0]
@@ -131,8 +131,10 @@ class Stepper:
             return np.full(len(misfit), np.inf)
         return np.asarray(misfit + self.spread @ self._shifted(shift, load, self._allowed(slack, stages[0])))
 
-    def _dirichlet(self, times: np.ndarray) -> np.ndarray:
-        return self.space.dirichlet_at(times) if self.fixed.any() else np.zeros((1, len(times)))
+    def _misfit(self, vector: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """(dofs, s) what a vector lacks to meet the ties, and the Dirichlet values at some times."""
+        given = self.space.dirichlet_at(times) if self.fixed.any() else np.zeros((1, len(times)))
+        return np.asarray(self.space.conformed(vector[:, None], given) - vector[:, None])
 
     def _residual(self, state: np.ndarray, times: np.ndarray) -> np.ndarray:
         self.residuals += 1
@@ -140,7 +142,7 @@ class Stepper:
 
     def _loads(self, residual: np.ndarray) -> np.ndarray:
         """The right-hand sides (free entries, s) that cancel residuals (dofs, s)."""
-        residual = self.gather @ residual
+        residual = self.space.gathered(residual).copy()
         # As in the steady solver, what interpolated boundary values leak is shared among a constraint's equations.
         for k in self.floating:
             block = self.space.blocks[k]

@@ -15,6 +15,8 @@ _SHIFT = 32
 """An edge's key holds its lower vertex in the bits above this one, and its higher vertex below."""
 _PERIOD_STEPS = 7.31
 """Shifts between copies are rounded to the shortest over this, which no simple ratio puts between two steps."""
+_COINCIDENT = 1e-9
+"""Of the mesh's size. Copies that are nearer than this are in one place, as on the two sides of a contact."""
 _SCRAMBLE = np.array([0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x14057B7EF767814F])
 """Odd multipliers that spread a shift's steps along each axis over all the bits of a key."""
 
@@ -28,6 +30,8 @@ class Subdivision:
     links: (nodes,) a node's first child, which the second follows, or a leaf's piece.
     cells: (pieces, d + 1) vertex ids, those of `coarse` first.
     masters: (vertices,) one id for all the vertices that are copies of each other, as across a periodic pair.
+    cuts: (vertices,) where copies are turned, a bit for each face of a turned pair that the vertex is on.
+    axial: (d, d) projects a vector on what those turns leave alone.
     """
 
     coarse: Mesh
@@ -35,6 +39,8 @@ class Subdivision:
     links: np.ndarray
     cells: np.ndarray
     masters: np.ndarray
+    cuts: np.ndarray | None = None
+    axial: np.ndarray | None = None
 
     @classmethod
     def whole(cls, mesh: Mesh, masters: np.ndarray | None = None) -> Self:
@@ -117,16 +123,19 @@ class Subdivision:
         for nodes, local, children in cutter.cuts:
             edges[nodes], links[nodes] = local, children
         links[cutter.nodes] = np.arange(len(cutter.nodes))
-        return Subdivision(self.coarse, edges, links, cutter.cells, cutter.masters), cutter.parents
+        pieces = Subdivision(self.coarse, edges, links, cutter.cells, cutter.masters, cutter.faces, self.axial)
+        return pieces, cutter.parents
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Plain arrays that, with `coarse`, restore the subdivision."""
         wide = {name: getattr(self, name).astype(np.int32) for name in ("links", "cells", "masters")}
-        return {"edges": self.edges} | wide
+        turned = {} if self.cuts is None or self.axial is None else {"cuts": self.cuts, "axial": self.axial}
+        return {"edges": self.edges} | wide | turned
 
     @classmethod
     def from_arrays(cls, coarse: Mesh, arrays: Mapping[str, np.ndarray]) -> Self:
-        return cls(coarse, arrays["edges"], *(arrays[name].astype(np.int64) for name in ("links", "cells", "masters")))
+        links, cells, masters = (arrays[name].astype(np.int64) for name in ("links", "cells", "masters"))
+        return cls(coarse, arrays["edges"], links, cells, masters, arrays.get("cuts"), arrays.get("axial"))
 
     @cached_property
     def _leaves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -176,7 +185,8 @@ class _Cutter:
         self.touched = np.zeros(len(self.points), dtype=bool)
         """Marks the masters of their ends."""
         shifts = np.linalg.norm(self.points - self.points[self.masters], axis=1)
-        self.step = shifts[shifts > 0].min(initial=np.inf) / _PERIOD_STEPS
+        self.step = shifts[shifts > _COINCIDENT * start.coarse.extent].min(initial=np.inf) / _PERIOD_STEPS
+        self.faces, self.axial = start.cuts, start.axial
 
     def cut(self) -> bool:
         """Cut one generation. False once the mesh is conforming and no piece is owed a cut."""
@@ -203,7 +213,7 @@ class _Cutter:
         return True
 
     def _shared_keys(self, ends: np.ndarray) -> np.ndarray:
-        """Keys of edges (..., 2) that are equal for translated copies, and for no others.
+        """Keys of edges (..., 2) that are equal for copies, and for no others.
 
         The masters alone do not tell: where a period is one or two cells long, edges between the same masters differ
         in how they wind around it.
@@ -212,9 +222,14 @@ class _Cutter:
         if self.step == np.inf:
             return _keys(masters)
         shifts = self.points[ends] - self.points[masters]
-        steps = np.rint((shifts[..., 1, :] - shifts[..., 0, :]) / self.step).astype(np.int64)
+        offsets, turned = shifts[..., 1, :] - shifts[..., 0, :], np.zeros(masters.shape[:-1], dtype=np.int64)
+        if self.faces is not None and self.axial is not None:
+            # On a turned face, only the winding along the axis is the same for every copy.
+            turned -= (self.faces[ends[..., 0]] & self.faces[ends[..., 1]]) != 0
+            offsets = np.where(turned[..., None], offsets @ self.axial, offsets)
+        steps = np.rint(offsets / self.step).astype(np.int64)
         winding, direction = steps @ _SCRAMBLE[: steps.shape[-1]], np.sign(masters[..., 1] - masters[..., 0])
-        return np.asarray(_keys(masters) ^ np.where(direction, direction * winding, np.abs(winding)))
+        return np.asarray(_keys(masters) ^ np.where(direction, direction * winding, np.abs(winding)) ^ turned)
 
     def _middles(self, ends: np.ndarray) -> np.ndarray:
         """The vertex in the middle of each edge (n, 2), which is added if it is new."""
@@ -226,6 +241,8 @@ class _Cutter:
         _, earliest, copies = np.unique(self.doomed, return_index=True, return_inverse=True)
         self.masters = np.r_[self.masters, self.middles[earliest[copies[len(copies) - len(added) :]]]]
         self.points = np.vstack([self.points, self.points[added].mean(axis=1)])
+        if self.faces is not None:
+            self.faces = np.r_[self.faces, self.faces[added[:, 0]] & self.faces[added[:, 1]]]
         self.touched = np.r_[self.touched, np.zeros(len(added), dtype=bool)]
         self.touched[self.masters[added]] = True
         order = np.argsort(self.halved)

@@ -9,7 +9,7 @@ from femsets.mesh import facet_points
 from femsets.mesh.simplex import row_keys
 from femsets.physics.evaluation import evaluate
 from femsets.physics.problem import Problem
-from femsets.physics.segments import Segment, segments
+from femsets.physics.segments import Segment, contact_faces, segments
 
 _NEUMANN, _DIRICHLET, _INTERFACE = range(3)
 _RE_ENTRANT = np.radians(220)
@@ -59,7 +59,7 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
     They are re-entrant corners, changes from Dirichlet to Neumann, jumps in a value, and corners of interfaces.
     """
     mesh, dim = problem.mesh, problem.mesh.dim
-    around = [s for s in segments(problem) if s.materials.count(material) == 1]
+    around = [s for s in segments(problem) if s.materials.count(material) == 1] + contact_faces(problem, material)
     facets = np.concatenate([np.zeros(0, dtype=np.int64), *(segment.facets for segment in around)])
     owners = np.repeat(np.arange(len(around)), [len(segment.facets) for segment in around])
 

@@ -3,6 +3,8 @@
 On a boundary either T is given, or the heat that enters per unit area is
 
     k ∂T/∂n = heat_flux + h (T_ambient − T) + ε σ (T_ambient⁴ − T⁴).
+
+Across a contact the heat flux is continuous, and T falls by contact_resistance · q·n.
 """
 
 from sympy import Matrix
@@ -57,7 +59,7 @@ def heat(dim: int) -> Physics:
         unknowns=(name,),
         groups={name: (name,), "heat_flux": heat_flux},
         coefficients=("conductivity", "source", "power", "density", "specific_heat"),
-        boundary_keys=(name, "heat_flux", "power", "convection", "radiation"),
+        boundary_keys=(name, "heat_flux", "power", "convection", "radiation", "contact_resistance"),
         material=material,
         condition=condition,
         natural="insulated (zero flux)",

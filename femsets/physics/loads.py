@@ -84,6 +84,9 @@ def _stated(problem: Problem) -> Iterator[Load]:
             yield from parts(f"boundary.{condition.name} (the flux or load of {name})", flux, condition.facets, True)
         for name, value in condition.values.items():
             yield Load(f"boundary.{condition.name} (the given {name})", value, condition.facets, True, True)
+    for pair in problem.contacts:
+        for resistance in pair.resistances.values():
+            yield Load(f"boundary.{pair.name}.contact_resistance", resistance, pair.facets, True, factor=True)
     for name, value in problem.initial.items():
         yield Load(f"initial.{name}", value, np.arange(len(mesh.cells)), level=True)
 

@@ -84,6 +84,8 @@ class Problem:
     """Unknowns that count as multipliers although their constraints give way a little."""
     axisymmetric: bool = False
     """Whether the mesh is the section of a body of revolution. The equations and fluxes then carry `turn`."""
+    contacts: tuple[Periodic, ...] = ()
+    """The pairs of sides along which the mesh is open. A condition on their facets gives nothing but a description."""
     point_loads: tuple[PointLoad, ...] = ()
 
     def at(self, values: Mapping[str, float]) -> Problem:
@@ -136,9 +138,9 @@ class Problem:
 
     @cached_property
     def pieces(self) -> np.ndarray:
-        """The connected piece (nc,) that each cell is in, from 0. Cells connect through facets and periodic pairs."""
+        """The connected piece (nc,) that each cell is in, from 0. Cells connect through facets and pairs."""
         cells = self.mesh.facet_cells
-        links = [cells[cells[:, 1] >= 0].T, *(cells[[pair.facets, pair.partners], 0] for pair in self.periodic)]
+        links = [cells[cells[:, 1] >= 0].T, *(cells[[pair.facets, pair.partners], 0] for pair in self.pairs)]
         first, second = np.hstack(links)
         graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(self.mesh.cells),) * 2)
         return np.asarray(connected_components(graph, directed=False)[1])
@@ -152,10 +154,27 @@ class Problem:
         """The facets on which an unknown's value is given."""
         return np.concatenate([np.empty(0, dtype=int), *(c.facets for c in self.conditions if unknown in c.values)])
 
+    @property
+    def pairs(self) -> tuple[Periodic, ...]:
+        """The periodic pairs and the contacts."""
+        return *self.periodic, *self.contacts
+
     @cached_property
     def periodic_facets(self) -> np.ndarray:
-        """The facets on either side of any periodic pair."""
-        return np.concatenate([np.empty(0, dtype=int), *(np.r_[p.facets, p.partners] for p in self.periodic)])
+        """The facets on either side of any of the `pairs`."""
+        return np.concatenate([np.empty(0, dtype=int), *(pair.sides for pair in self.pairs)])
+
+    def carrying(self, pair: Periodic) -> np.ndarray:
+        """(U, U) what takes the unknowns, or their fluxes, from a pair's facets to its partners. Vectors turn."""
+        matrix = np.eye(len(self.unknowns))
+        for members in (self.unknown_groups[group] for group in self.vectors if group in self.unknown_groups):
+            matrix[np.ix_(members, members)] = pair.rotation
+        return matrix
+
+    def turns(self, unknown: str) -> bool:
+        """Whether some pair mixes an unknown with the other components of its vector."""
+        k = self.unknowns.index(unknown)
+        return any(not np.allclose(self.carrying(pair)[k], np.eye(len(self.unknowns))[k]) for pair in self.periodic)
 
     @cached_property
     def material_of(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from femsets.mesh.simplex import row_keys
+from femsets.physics.periodic import Periodic
 from femsets.physics.problem import Problem
 
 
@@ -18,8 +19,8 @@ class Segment:
     materials: tuple[int, ...]
     values: Mapping[str, Expr] = field(default_factory=dict)
     fluxes: Mapping[str, Expr] = field(default_factory=dict)
-    partners: np.ndarray | None = None
-    """On a periodic boundary, the facet that is each facet's other side."""
+    pair: Periodic | None = None
+    """On a periodic boundary or a contact, the pair that leads to the other side."""
 
 
 def segments(problem: Problem) -> list[Segment]:
@@ -51,12 +52,22 @@ def segments(problem: Problem) -> list[Segment]:
 
 
 def periodic_segments(problem: Problem) -> list[Segment]:
-    """The periodic boundaries, split by the materials on their two sides."""
+    """The periodic boundaries and contacts, split by the materials on their two sides."""
     return [
-        Segment(pair.facets[members], kind, partners=pair.partners[members])
-        for pair in problem.periodic
+        Segment(pair.facets[members], kind, pair=pair)
+        for pair in problem.pairs
         for kind, members in _kinds(_sides(problem, np.column_stack([pair.facets, pair.partners]))[..., 0])
     ]
+
+
+def contact_faces(problem: Problem, material: int) -> list[Segment]:
+    """A material's own sides of the contacts: as interfaces, or as free faces where it lies on both sides."""
+    found = []
+    for pair in problem.contacts:
+        facets, others = pair.sides, np.r_[pair.partners, pair.facets]
+        for kind, members in _kinds(_sides(problem, np.column_stack([facets, others]))[..., 0]):
+            found += [Segment(facets[members], tuple(dict.fromkeys(kind)))] * (kind[0] == material)
+    return found
 
 
 def _sides(problem: Problem, facets: np.ndarray) -> np.ndarray:

@@ -3,25 +3,24 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+from scipy.linalg import null_space
 
 from femsets.mesh import Subdivision
-from femsets.physics.periodic import Periodic, facet_centres
+from femsets.physics.periodic import Periodic, vertex_masters
 from femsets.physics.problem import Problem
 
 
 def undivided(problem: Problem) -> Subdivision:
-    """The mesh as a subdivision of itself, whose bisections will keep the two sides of each periodic pair alike."""
-    mesh, links = problem.mesh, [np.empty((2, 0), dtype=np.int64)]
-    for pair in problem.periodic:
-        copied = np.take_along_axis(mesh.facets[pair.facets], pair.matching(mesh), axis=1)
-        links.append(np.stack([copied.ravel(), mesh.facets[pair.partners].ravel()]))
-    first, second = np.hstack(links)
-    graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(mesh.points),) * 2)
-    labels = connected_components(graph, directed=False)[1]
-    return Subdivision.whole(mesh, np.unique(labels, return_index=True)[1][labels])
+    """The mesh as a subdivision of itself, whose bisections will keep the two sides of each pair alike."""
+    mesh, turned = problem.mesh, [pair for pair in problem.periodic if pair.turned]
+    whole = Subdivision.whole(mesh, vertex_masters(mesh, problem.pairs))
+    if not turned:
+        return whole
+    cuts = np.zeros(len(mesh.points), dtype=np.int64)
+    for bit, facets in enumerate(side for pair in turned for side in (pair.facets, pair.partners)):
+        cuts[mesh.facets[facets]] |= 1 << bit % 63
+    axis = null_space(np.vstack([pair.rotation - np.eye(mesh.dim) for pair in turned]), rcond=1e-4)
+    return replace(whole, cuts=cuts, axial=axis @ axis.T)
 
 
 def on_subdivision(problem: Problem, subdivision: Subdivision) -> Problem:
@@ -31,9 +30,7 @@ def on_subdivision(problem: Problem, subdivision: Subdivision) -> Problem:
         return problem
 
     def matched(pair: Periodic) -> Periodic:
-        here, there = subdivision.facets_of(pair.facets), subdivision.facets_of(pair.partners)
-        order = KDTree(facet_centres(mesh, there)).query(pair.carry(facet_centres(mesh, here)))[1]
-        return replace(pair, facets=here, partners=there[order])
+        return pair.between(mesh, subdivision.facets_of(pair.facets), subdivision.facets_of(pair.partners))
 
     return replace(
         problem,
@@ -41,5 +38,6 @@ def on_subdivision(problem: Problem, subdivision: Subdivision) -> Problem:
         materials=tuple(replace(m, cells=subdivision.pieces_of(m.cells)) for m in problem.materials),
         conditions=tuple(replace(c, facets=subdivision.facets_of(c.facets)) for c in problem.conditions),
         periodic=tuple(map(matched, problem.periodic)),
+        contacts=tuple(map(matched, problem.contacts)),
         data=(),
     )

@@ -18,6 +18,7 @@ from femsets.fem.field import FemField
 from femsets.mesh import Quadrature, Sites, Subdivision, cell_points, simplex_rule
 from femsets.physics import Balanced, Field, Physics, Problem, breakpoints, evaluate, gradient, resolved, symbol
 from femsets.physics.loads import SPACE, TIME
+from femsets.physics.periodic import vertex_masters
 from femsets.physics.search import DEGREE
 from femsets.physics.timing import signals
 from femsets.validation.instant import time_derivatives
@@ -86,13 +87,16 @@ class _Ledger:
         """(3, 2) unknown k's load, reaction and store, each with its gross size."""
         problem, field, mesh, name = self.problem, self.field, self.problem.mesh, self.problem.unknowns[k]
         held = [c.facets for c in problem.conditions if name in c.values or c.open]
-        held += [problem.periodic_facets] * bool(problem.periodic)
         inner = any((mesh.facet_cells[c.facets, 1] >= 0).any() for c in problem.conditions)
         knows = not problem.transient and (isinstance(field, FemField) or not inner)
         balanced = field if knows and isinstance(field, Balanced) else None
-        labels = np.zeros(len(mesh.points), dtype=int)
+        # What leaves by one cut of a sector returns turned by the other, so the two do not cancel in a component.
+        if pairs := problem.pairs if balanced else problem.periodic:
+            held.append(np.concatenate([pair.sides for pair in pairs]))
+        # φ is continuous across a contact, so heat that is lost there shows as an imbalance.
+        labels, masters = np.zeros(len(mesh.points), dtype=int), vertex_masters(mesh, problem.contacts)
         for label, facets in enumerate([] if balanced else held, 1):
-            labels[mesh.facets[facets]] = label
+            labels[np.isin(masters, masters[mesh.facets[facets]])] = label
         self.hat, load, response = (labels > 0) * 1.0, np.zeros(3), np.zeros(3)
         for material in problem.materials:
             given, rest = material.equations[k].source.as_independent(*self.state, as_Add=True)

@@ -31,6 +31,9 @@ def integrate(physics: Physics, problem: Problem, field: Field, integral: Integr
 
         inner = facets[mesh.facet_cells[facets, 1] >= 0]
         jump = _over_facets(rules, inner, column, side=1) - _over_facets(rules, inner, column)
+        for pair in problem.contacts:
+            both = np.isin(pair.facets, facets) & np.isin(pair.partners, facets)
+            jump -= _over_facets(rules, pair.sides[np.tile(both, 2)], column)
         return factor * (_over_facets(rules, facets, column) + jump / 2)
     k = problem.unknowns.index(physics.outflows[integral.of])
     if isinstance(field, Balanced):

@@ -3,10 +3,14 @@
 With [u] the jump to the other side or to the given value, and {·} a weighted mean of the sides, the faces add
 
     − ∮ {flux(u)·n} [v] − ∮ {flux'(v)·n} [u] + ∮ penalty [u] [v] − ∮ (given flux) v.
+
+At a contact of resistance R, [u] is replaced by ([u] + R {flux(u)·n}) / (1 + R penalty), after Juntunen and Stenberg.
+That is as well conditioned at R = 0 as at any other.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -76,15 +80,44 @@ class Coupling:
         mean = np.divide(stiffness[faces.twins], both, out=np.full_like(both, 0.5), where=both > 0)
         # Upwinding: only the value that is carried toward a face counts there.
         inner = mean[:, :, None] * own * mean[:, None] + np.abs(drawn - carried)[..., None] / 4 * identity
-        penalties = inner + inner[faces.twins]
+        penalties = inner + _opposite(space, inner)
         # A pressure with as many features as the velocity is stable only if its jumps cost something too.
         hardest = np.einsum("nii->ni", penalties).max(axis=1)
+        hardest = np.maximum(hardest, hardest[faces.twins])
         for k in map(problem.unknowns.index, problem.multipliers):
             penalties[:, k, k] = np.divide(_STABILISATION, hardest, out=np.zeros(count), where=hardest > 0)
         outer = own + (np.maximum(drawn, 0) + np.maximum(carried, 0))[..., None] * identity
         rows = np.flatnonzero(held.any(axis=(1, 2)) | ~faces.paired)
         penalties[rows] = held[rows] @ outer[rows] @ held[rows] + joined[rows] @ penalties[rows] @ joined[rows]
         return cls(space, terms, jets, held, joined, held + mean[..., None] * joined, penalties, stiffness)
+
+    @cached_property
+    def resistances(self) -> np.ndarray:
+        """`(n, unknowns)` the fall across a contact for a unit of flux·n. It is zero elsewhere."""
+        faces, problem, found = self.space.faces, self.space.problem, np.zeros(self.stiffness.shape)
+        for pair, rows in faces.pairs:
+            state = problem.state(faces.points[rows], time=self.terms[0].time)
+            for name, resistance in pair.resistances.items():
+                k = problem.unknowns.index(name)
+                found[rows, k] = found[faces.twins[rows], k] = evaluate([resistance / problem.turn], state)[0]
+        return found
+
+    @cached_property
+    def closeness(self) -> np.ndarray:
+        """`(n, unknowns)` 1 / (1 + resistance · penalty), which is 1 where the sides are one and 0 where apart."""
+        return np.asarray(1 / (1 + self.resistances * np.einsum("nii->ni", self.penalties)))
+
+    def onward(self, run: slice) -> np.ndarray | None:
+        """`(n, unknowns, unknowns)` what takes fluxes at a run of points to their twins. None if it changes nothing."""
+        faces, problem = self.space.faces, self.space.problem
+        found = self.joined[run] if self.held[run].any() else None
+        for pair, rows in faces.pairs:
+            if pair.turned:
+                for own, turn in (rows, problem.carrying(pair)), (faces.twins[rows], problem.carrying(pair).T):
+                    if len(own := own[(own >= run.start) & (own < run.stop)]):
+                        found = np.array(self.joined[run] if found is None else found)
+                        found[own - run.start] = turn
+        return found
 
     def jumps(self, jets: np.ndarray) -> Jumps:
         """Those of the state with these `jets (n, unknowns, 1 + d)` at the face points."""
@@ -105,10 +138,13 @@ class Coupling:
                     if load.has(symbol(other)):
                         films = np.zeros_like(self.held) if films is None else films
                         films[rows, i, j] = -evaluate([load.diff(symbol(other))], state)[0]
-        value = _times(self.held, values - given) + _times(self.joined, values - values[faces.twins])
-        excess = flux - loads + _times(self.joined, flux[faces.twins])
+        value = _times(self.held, values - given) + _times(self.joined, values - _opposite(self.space, values))
+        excess = flux - loads + _times(self.joined, _opposite(self.space, flux))
         excess -= _times(self.held, excess)
-        inflow = flux - excess + _times(self.shares, excess) - _times(self.penalties, value)
+        mean = flux - excess + _times(self.shares, excess)
+        if problem.contacts:
+            value = self.closeness * (value + self.resistances * mean)
+        inflow = mean - _times(self.penalties, value)
         return Jumps(value, excess, inflow, None if films is None else films - self.shares @ films)
 
     def factors(self, jumps: Jumps) -> np.ndarray:
@@ -129,6 +165,18 @@ class Coupling:
         energies += np.divide(_MARGIN * flux**2, both, out=np.zeros_like(both), where=both > 0)
         energies *= (faces.weights / (1 + faces.paired))[:, None]
         return np.column_stack([np.bincount(faces.patches, column, len(faces.spans)) for column in energies.T])
+
+
+def _opposite(space: Space, array: np.ndarray) -> np.ndarray:
+    """The twins' vectors `(n, unknowns)` or matrices `(n, unknowns, unknowns)`, turned into each point's own axes."""
+    twins = space.faces.twins
+    found = array[twins]
+    for pair, rows in space.faces.pairs:
+        if pair.turned:
+            carrying = space.problem.carrying(pair)
+            for own, turn in (rows, carrying.T), (twins[rows], carrying):
+                found[own] = (found[own] if array.ndim == 2 else turn @ found[own]) @ turn.T
+    return np.asarray(found)
 
 
 def _by_material(

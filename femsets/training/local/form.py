@@ -1,7 +1,7 @@
 """The weak form on the patches: its residual, and its derivative by the heads as a sparse matrix of dense blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,9 +25,21 @@ class _Side:
     """`(n, unknowns, columns)` the side's share of the mean flux·n, less half the penalty."""
     adjoint: np.ndarray
     """The same for the adjoint's flux. It is the same array if the form is symmetric."""
+    lags: tuple[np.ndarray, np.ndarray] | None = None
+    """On a patch with a contact, both fluxes with no penalty, scaled so that their product is the resistance's term."""
 
     def __getitem__(self, rows: slice) -> "_Side":
-        return _Side(self.values[rows], self.flux[rows], self.adjoint[rows])
+        lags = self.lags and (self.lags[0][rows], self.lags[1][rows])
+        return _Side(self.values[rows], self.flux[rows], self.adjoint[rows], lags)
+
+    def block(self, other: "_Side") -> np.ndarray:
+        """The block of this side's test functions and the other's heads."""
+        return np.asarray(
+            _tested(self.values, other.flux) + _tested(other.values, self.adjoint).T + self.lagging(other)
+        )
+
+    def lagging(self, other: "_Side") -> np.ndarray | float:
+        return np.tensordot(self.lags[1], other.lags[0], ((0, 1), (0, 1))) if self.lags and other.lags else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +76,7 @@ class WeakForm:
             side = self._side(patch, jets[1], symmetric)
             part = _tested(side.values, side.flux)
             block = self._inside(patch, jets[0]) - part - (part if symmetric else _tested(side.values, side.adjoint)).T
+            block -= side.lagging(side)
             if films is not None and (film := films[faces.active[patch]]).any():
                 block += _tested(side.values, film[..., None] * jets[1][: len(film), None, None, 0])
             return space.test(patch, jets, *factors), block, side
@@ -75,18 +88,15 @@ class WeakForm:
             blocks[patch][patch], first = block, faces.active[patch].start
             for run in faces.runs[patch]:
                 here, twin = side[run.start - first : run.stop - first], int(faces.twins[run.start])
-                if self.coupling.held[run].any():
-                    joined = self.coupling.joined[run]
-                    here = _Side(here.values, joined @ here.flux, joined @ here.adjoint)
+                if (onward := self.coupling.onward(run)) is not None:
+                    here = replace(here, flux=onward @ here.flux, adjoint=onward @ here.adjoint)
                 if twin not in waiting:
                     waiting[run.start] = here
                     continue
                 there, other = waiting.pop(twin), int(faces.patches[twin])
-                below = _tested(here.values, there.flux) + _tested(there.values, here.adjoint).T
-                blocks[other][patch] = blocks[other].get(patch, 0) + below
+                blocks[other][patch] = blocks[other].get(patch, 0) + here.block(there)
                 if not symmetric or other == patch:
-                    above = _tested(there.values, here.flux) + _tested(here.values, there.adjoint).T
-                    blocks[patch][other] = blocks[patch].get(other, 0) + above
+                    blocks[patch][other] = blocks[patch].get(other, 0) + there.block(here)
         return np.concatenate(residuals), _matrix(blocks, space.starts, symmetric), symmetric
 
     def _factors(self, state: State) -> np.ndarray:
@@ -127,9 +137,17 @@ class WeakForm:
             found = factors.reshape(count, size * size, jets.shape[1]) @ jets
             return np.asarray(found.reshape(count, size, size * jets.shape[2]))
 
-        flux = applied(tangent, coupling.penalties[span])
-        other = flux if symmetric else applied(adjoint(tangent), coupling.penalties[span].swapaxes(1, 2))
-        return _Side(jets[:, 0] * faces.weights[span, None], flux, other)
+        def both(penalties: np.ndarray, scales: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+            flux = applied(tangent, penalties)
+            other = flux if symmetric else applied(adjoint(tangent), penalties.swapaxes(1, 2))
+            return (flux, other) if scales is None else (flux * scales[..., None], other * scales[..., None])
+
+        values, penalties = jets[:, 0] * faces.weights[span, None], coupling.penalties[span]
+        if not (self.space.problem.contacts and coupling.resistances[span].any()):
+            return _Side(values, *both(penalties, None))
+        closeness = coupling.closeness[span]
+        lags = both(0 * penalties, np.sqrt(faces.weights[span, None] * closeness * coupling.resistances[span]))
+        return _Side(values, *both(penalties, closeness), lags)
 
 
 def _tested(values: np.ndarray, factors: np.ndarray) -> np.ndarray:

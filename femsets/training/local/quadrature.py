@@ -12,7 +12,7 @@ from sympy import Expr
 
 from femsets.mesh import Mesh, cell_points, facet_points, simplex_rule
 from femsets.mesh.simplex import chunks, to_barycentric
-from femsets.physics import AXES, Problem, symbol
+from femsets.physics import AXES, Periodic, Problem, symbol
 from femsets.physics.search import DEGREE as LOAD_DEGREE
 from femsets.physics.segments import Segment, segments
 from femsets.training.local.layer import DEGREES
@@ -58,6 +58,8 @@ class FacePoints:
     """`(n,)` whether there is one."""
     conditions: list[tuple[Segment, np.ndarray]]
     """Each segment that has a given value or flux, and its points."""
+    pairs: list[tuple[Periodic, np.ndarray]]
+    """Each pair, and the points on its own facets. Their twins are on its partners."""
     spans: list[slice]
     """Each patch's points."""
     active: list[slice]
@@ -86,24 +88,26 @@ def cell_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> CellP
 
 
 def face_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> FacePoints:
-    """Points on the outside, between patches, across periodic pairs, and on surfaces inside that have a condition."""
+    """Points on the outside, between patches, across pairs, and on surfaces inside that have a condition."""
     mesh = problem.mesh
     given = [segment for segment in segments(problem) if segment.values or segment.fluxes]
     condition = np.full(len(mesh.facets), -1)
     for number, segment in enumerate(given):
         condition[segment.facets] = number
     sides, partners = mesh.facet_cells.copy(), np.arange(len(mesh.facets))
-    for pair in problem.periodic:
+    for pair in problem.pairs:
         sides[pair.facets, 1], partners[pair.facets] = sides[pair.partners, 0], pair.partners
     owners = np.where(sides >= 0, patches.labels[sides], -1)
     listed = (owners[:, 0] != owners[:, 1]) | (condition >= 0) | (partners != np.arange(len(partners)))
-    for pair in problem.periodic:
+    for pair in problem.pairs:
         listed[pair.partners] = False
     facets = np.flatnonzero(listed)
     counts = np.append(_sizes(patches), np.inf)[sides[facets]].min(axis=1)
     degrees = np.array(_FACE_DEGREES[mesh.dim])[np.searchsorted(_SIZES[mesh.dim], counts, "right")]
     varying = [_varies([*segment.values.values(), *segment.fluxes.values()]) for segment in given]
     degrees = np.maximum(degrees, LOAD_DEGREE * np.append(varying, 0).astype(int)[condition[facets]])
+    for pair in (pair for pair in problem.contacts if _varies(pair.resistances.values())):
+        degrees = np.maximum(degrees, LOAD_DEGREE * np.isin(facets, pair.facets))
 
     parts = []
     for rows, where, shares in _rules(mesh, mesh.facets[facets], degrees, singular):
@@ -112,10 +116,10 @@ def face_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> FaceP
         parts.append((rule.sites.points, rule.weights * np.tile(shares, len(rows)), rule.normals, own))
     points, weights, normals, own = map(np.concatenate, zip(*parts, strict=True))
     first = np.flatnonzero(owners[own, 1] >= 0)
-    far = points[first]
-    for pair in problem.periodic:
+    far, reversed_normals = points[first], -normals[first]
+    for pair in problem.pairs:
         across = np.isin(own[first], pair.facets)
-        far[across] = pair.carry(far[across])
+        far[across], reversed_normals[across] = pair.carry(far[across]), reversed_normals[across] @ pair.rotation.T
     twins = np.r_[np.arange(len(own)), first]
     twins[first] = len(own) + np.arange(len(first))
     side, patch = np.arange(len(twins)) >= len(own), np.r_[owners[own, 0], owners[own[first], 1]]
@@ -136,12 +140,13 @@ def face_rule(problem: Problem, patches: Patches, singular: np.ndarray) -> FaceP
     return FacePoints(
         points=np.vstack([points, far])[order],
         weights=np.r_[weights, weights[first]][order],
-        normals=np.vstack([normals, -normals[first]])[order],
+        normals=np.vstack([normals, reversed_normals])[order],
         patches=patch,
         facets=own,
         twins=places[twins[order]],
         paired=paired,
         conditions=[(segment, np.flatnonzero(condition[own] == number)) for number, segment in enumerate(given)],
+        pairs=[(pair, np.flatnonzero(np.isin(own, pair.facets))) for pair in problem.pairs],
         spans=spans,
         active=[slice(span.start, span.start + count) for span, count in zip(spans, busy, strict=True)],
         runs=runs,

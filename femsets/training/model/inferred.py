@@ -59,7 +59,7 @@ class InferredParameters:
 
 
 def _stiffnesses(problem: Problem) -> Iterator[Expr]:
-    """The coefficients whose change of sign would make the problem ill-posed: diffusion, inertia and films."""
+    """The coefficients whose change of sign would make the problem ill-posed: diffusion, inertia, films and contacts."""
     slopes = list(chain(*(gradient(name, problem.mesh.dim) for name in problem.unknowns)))
     for equation in chain(*(material.equations for material in problem.materials)):
         yield from map(sympy.sympify, (equation.rate, equation.acceleration))
@@ -67,6 +67,7 @@ def _stiffnesses(problem: Problem) -> Iterator[Expr]:
     for condition in problem.conditions:
         for name, flux in condition.fluxes.items():
             yield from sympy.Add.make_args(sympy.diff(flux, symbol(name)))
+    yield from (resistance for pair in problem.contacts for resistance in pair.resistances.values())
 
 
 def _factors(term: Expr) -> set[Expr]:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from femsets.mesh import Mesh, Sites
 from femsets.mesh.simplex import barycentric_gradients, to_barycentric
 from femsets.physics import Problem
+from femsets.physics.periodic import vertex_masters
 from femsets.sampling.patches import spread_out
 
 _MOST_HATS = {1: 100_000, 2: 20_000, 3: 8_000}
@@ -22,7 +23,10 @@ _REACH_MARGIN = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero on Dirichlet, periodic or open facets."""
+    """Per unknown, a matrix `(vertices, functions)` of nodal values, zero on Dirichlet, periodic or open facets.
+
+    The functions are continuous across a contact, so what crosses it drops out of the weak residual.
+    """
 
     bases: tuple[sparse.csr_array, ...]
 
@@ -57,10 +61,12 @@ def hats(mesh: Mesh, sites: Sites, axis: int | None = None) -> sparse.csr_array:
 def build_space(problem: Problem) -> Space:
     """The problem's test functions: the hats, or on a mesh with too many to factorise quickly, broader ones."""
     mesh = problem.mesh
-    held = [_fixed_vertices(problem, unknown) for unknown in problem.unknowns]
+    masters = vertex_masters(mesh, problem.contacts)
+    held = [np.isin(masters, masters[_fixed_vertices(problem, unknown)]) for unknown in problem.unknowns]
     if sum((~fixed).sum() for fixed in held) <= _MOST_HATS[mesh.dim]:
-        every = sparse.eye_array(len(mesh.points), format="csc")
-        return Space(tuple(sparse.csr_array(every[:, ~fixed]) for fixed in held))
+        every = sparse.eye_array(len(mesh.points), format="csr")[masters].tocsc()
+        first = masters == np.arange(len(masters))
+        return Space(tuple(sparse.csr_array(every[:, first & ~fixed]) for fixed in held))
 
     count = max(_BROAD_FUNCTIONS // len(held) // (mesh.dim + 1), 2**mesh.dim + 1)
     functions, reach = _partition_of_unity(mesh.points, count)
@@ -78,7 +84,8 @@ def build_space(problem: Problem) -> Space:
 def _fixed_vertices(problem: Problem, unknown: str) -> np.ndarray:
     """`(vertices,)` whether the test functions of this unknown must vanish at each vertex."""
     held = np.zeros(len(problem.mesh.points), dtype=bool)
-    held[problem.mesh.facets[problem.periodic_facets]] = True
+    for pair in problem.periodic:
+        held[problem.mesh.facets[pair.sides]] = True
     held[problem.mesh.facets[problem.fixed_facets(unknown)]] = True
     held[problem.mesh.facets[problem.open_facets]] |= unknown not in problem.multipliers
     return held

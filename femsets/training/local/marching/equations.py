@@ -46,6 +46,7 @@ class Equations:
         self._factors = [[sympy.S(getattr(e, key)) for key in _KEYS for e in m.equations] for m in problem.materials]
         tangents = [slope for term in terms for slope in term.varying.values()]
         films = [f.diff(symbol(u)) for c in problem.conditions for f in c.fluxes.values() for u in problem.unknowns]
+        films += [resistance for pair in problem.contacts for resistance in pair.resistances.values()]
         self._fixed_masses = self._fixed([factor for row in self._factors for factor in row])
         self._fixed_coupling = self._fixed(tangents)
         self.constant = problem.linear and self._fixed_masses and self._fixed_coupling and self._fixed(films)

@@ -9,7 +9,7 @@ import torch
 from numpy.random import Generator
 
 from femsets.physics import gradient
-from femsets.sampling import Sample, by_residual, draw_facets, draw_paired_facets, draw_sample, draw_whole_sets
+from femsets.sampling import Sample, by_residual, draw_facets, draw_sample, draw_whole_sets
 from femsets.training.model.field import NetworkField
 from femsets.training.model.inputs import draw_ranged
 from femsets.training.residuals.blocks import Place, PointBlock
@@ -102,10 +102,8 @@ class Collocation:
         if term.on_facets:
             even = self.sampler == "element"
             shares = None if even else mesh.facet_measures[term.entities]
-            if term.partners is None:
-                views = draw_facets(mesh, term.entities, count, rng, shares, len(term.sides))
-            else:
-                views = draw_paired_facets(mesh, term.entities, term.partners, count, rng, shares)
+            views = draw_facets(mesh, term.entities, count, rng, shares, 1 if term.pair else len(term.sides))
+            views += [term.pair.opposite(mesh, views[0])] if term.pair else []
             return [Sample.stratified(view, slabs, rng) for view in views]
         if self._in_whole_sets(term):
             size = self.field.shape.set_size
