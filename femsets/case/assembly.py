@@ -8,7 +8,7 @@ from sympy import Expr
 
 from femsets.case.boundaries import periodic_pairs, require_covered
 from femsets.case.conditions import boundary_conditions
-from femsets.case.contacts import contacts, parted
+from femsets.case.contacts import contacts
 from femsets.case.freedom import require_measurable, require_settled
 from femsets.case.groups import claim, group_name
 from femsets.case.levels import floating_unknowns, starting_values
@@ -67,7 +67,6 @@ def _problem(
     """`scope` is an empty table with what all of them share: the names, the final time and the parameters' values."""
     regions = _regions(tables, physics, mesh, scope)
     periodic, (touching, described) = periodic_pairs(tables, mesh), contacts(tables, physics, mesh, scope)
-    regions = [(name, part, given) for name, cells, given in regions for part in parted(mesh, cells, touching)]
     problem = Problem(
         mesh=mesh,
         unknowns=physics.unknowns,

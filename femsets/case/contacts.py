@@ -14,7 +14,7 @@ from femsets.mesh import Mesh, format_point
 from femsets.mesh.opening import facing, opened
 from femsets.physics import Condition, Entries, Periodic, Physics, Place, facet_centres, spelt
 from femsets.physics.entries import NOT_NEGATIVE
-from femsets.physics.periodic import first_linked, vertex_masters
+from femsets.physics.periodic import vertex_masters
 
 
 def opened_at_contacts(mesh: Mesh, tables: CaseFile) -> Mesh:
@@ -59,25 +59,6 @@ def contacts(
     claim({f"boundary.{pair.name}.{CONTACT}": pair.sides for pair in pairs}, len(mesh.facets), "facet")
     _require_one_side(tables, physics, mesh, pairs)
     return tuple(pairs), tuple(conditions)
-
-
-def parted(mesh: Mesh, cells: np.ndarray, pairs: tuple[Periodic, ...]) -> list[np.ndarray]:
-    """A material's cells in a few sets, such that no two bodies in a set touch at a contact.
-
-    The shared network is smooth within a material, so each set has to be one.
-    """
-    own = np.zeros(len(mesh.cells) + 1, dtype=bool)
-    own[cells] = True
-    touching = np.hstack([np.empty((2, 0), dtype=int), *(mesh.facet_cells[[p.facets, p.partners], 0] for p in pairs)])
-    if not (touching := touching[:, own[touching].all(axis=0)]).size:
-        return [cells]
-    bodies = first_linked(len(mesh.cells), [mesh.facet_cells[own[mesh.facet_cells].all(axis=1)].T])
-    first, second = np.unique(np.sort(bodies[touching], axis=0), axis=1)
-    colours = np.zeros(len(mesh.cells), dtype=int)
-    for body in np.unique(second):
-        taken = colours[first[(second == body) & (first != body)]]
-        colours[body] = np.setdiff1d(np.arange(len(taken) + 1), taken)[0]
-    return [cells[colours[bodies[cells]] == colour] for colour in np.unique(colours[bodies[cells]])]
 
 
 def _pair(mesh: Mesh, key: str) -> Periodic:

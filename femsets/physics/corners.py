@@ -51,6 +51,8 @@ class Ridges:
     """`(k,)` a first guess of λ, where the solution goes as distance^λ."""
     sizes: np.ndarray
     """`(k,)` the size of a cell there."""
+    cells: np.ndarray
+    """`(k,)` a cell of the material there."""
 
 
 def singular_ridges(problem: Problem, material: int) -> Ridges:
@@ -90,7 +92,9 @@ def singular_ridges(problem: Problem, material: int) -> Ridges:
         exponents[rows] = _exponents(problem, around[first], around[second], angles[rows], middles[rows])
     kept = exponents < 1
     sizes = mesh.sizes[points.sites.cells[::2]]
-    return Ridges(*(array[kept] for array in (vertices[pairs[::2]], middles, inward, angles, exponents, sizes)))
+    near, far = mesh.facet_cells[facet[::2]].T
+    cells = np.where(problem.material_of[near] == material, near, far)
+    return Ridges(*(array[kept] for array in (vertices[pairs[::2]], middles, inward, angles, exponents, sizes, cells)))
 
 
 def singular_points(problem: Problem) -> np.ndarray:

@@ -101,6 +101,22 @@ def vertex_masters(mesh: Mesh, pairs: Iterable[Periodic]) -> np.ndarray:
     return first_linked(len(mesh.points), map(links, pairs))
 
 
+def parted(mesh: Mesh, cells: np.ndarray, pairs: Iterable[Periodic]) -> list[np.ndarray]:
+    """Some cells in a few sets, such that no two bodies in a set touch at any of the pairs."""
+    own = np.zeros(len(mesh.cells) + 1, dtype=bool)
+    own[cells] = True
+    touching = np.hstack([np.empty((2, 0), dtype=int), *(mesh.facet_cells[[p.facets, p.partners], 0] for p in pairs)])
+    if not (touching := touching[:, own[touching].all(axis=0)]).size:
+        return [cells]
+    bodies = first_linked(len(mesh.cells), [mesh.facet_cells[own[mesh.facet_cells].all(axis=1)].T])
+    first, second = np.unique(np.sort(bodies[touching], axis=0), axis=1)
+    colours = np.zeros(len(mesh.cells), dtype=int)
+    for body in np.unique(second):
+        taken = colours[first[(second == body) & (first != body)]]
+        colours[body] = np.setdiff1d(np.arange(len(taken) + 1), taken)[0]
+    return [cells[colours[bodies[cells]] == colour] for colour in np.unique(colours[bodies[cells]])]
+
+
 def pair_facets(name: str, mesh: Mesh, facets: np.ndarray, others: np.ndarray) -> Periodic:
     """The pair whose translation, or failing that whose least rotation, lays `facets` (k,) against `others`."""
     if np.isin(facets, others).any() or (mesh.facet_cells[np.r_[facets, others], 1] >= 0).any():

@@ -15,12 +15,12 @@ from sympy import Expr
 
 from femsets.mesh import format_point
 from femsets.physics.evaluation import Array, evaluate
+from femsets.physics.periodic import Periodic, parted
 from femsets.physics.symbols import AXES, Select, gradient, symbol
 
 if TYPE_CHECKING:
     from femsets.mesh import Mesh, Sites
     from femsets.physics.measurements import Measurements
-    from femsets.physics.periodic import Periodic
     from femsets.physics.terms import Condition, Equation, Material, PointLoad
 
 
@@ -182,6 +182,19 @@ class Problem:
         index = np.zeros(len(self.mesh.cells), dtype=np.int64)
         for number, material in enumerate(self.materials):
             index[material.cells] = number
+        return index
+
+    @cached_property
+    def zones(self) -> list[np.ndarray]:
+        """The cells of each set in which the solution is smooth: a material, parted where it touches itself."""
+        return [part for material in self.materials for part in parted(self.mesh, material.cells, self.contacts)]
+
+    @cached_property
+    def zone_of(self) -> np.ndarray:
+        """Each cell's index into `zones`, (nc,)."""
+        index = np.zeros(len(self.mesh.cells), dtype=np.int64)
+        for number, cells in enumerate(self.zones):
+            index[cells] = number
         return index
 
     @cached_property

@@ -58,7 +58,10 @@ def test_sides_that_name_each_other_make_one_pair(stated):
     [
         ('xmin.periodic = "xmx"', "Did you mean 'xmax'"),
         ('xmin.periodic = "xmin"', "Name the opposite side"),
-        ('xmin.periodic = "ymax"', "no match on the other side"),
+        (
+            'xmin.periodic = "ends"\nends.where = "y == 1 and x < 0.6 or y == 0 and x < 0.6"',
+            "no match on the other side",
+        ),
         ('xmin = { periodic = "xmax", value = 1 }', "Remove 'value'"),
         ('xmin.periodic = "xmax"\nxmax.value = 1', "shares 2 facet(s) with boundary.xmin.periodic"),
         ('xmin.periodic = "xmax"', "nothing fixes 'u'"),

@@ -59,7 +59,7 @@ def untrained(
         inputs=coordinates + len(problem.ranges),
         outputs=outputs,
         pressures=[problem.unknowns.index(name) for name in problem.multipliers],
-        regions=len(problem.materials),
+        regions=len(problem.zones),
         width=settings.width or width,
         depth=settings.depth or depth,
         blocks=settings.blocks,
@@ -128,10 +128,10 @@ def _start(coefficients: Coefficients, units: Units, rng: Generator) -> Start:
     centres = (mesh.centroids[cells] - centre) / half
     sizes = mesh.sizes[cells] / half * max(len(mesh.cells) / _BUMP_CELLS / mesh.dim, 1) ** (1 / mesh.dim)
 
-    clouds = [(mesh.points[ids_among(mesh.cells[material.cells])] - centre) / half for material in problem.materials]
+    clouds = [(mesh.points[ids_among(mesh.cells[cells])] - centre) / half for cells in problem.zones]
     # For the same energy, the field varies less in a stiffer material.
     stiffness = coefficients.stiffness(coefficients.length, problem.end)
-    typical = np.array([np.median(stiffness[:, material.cells], axis=1) for material in problem.materials])
+    typical = np.array([np.median(stiffness[:, cells], axis=1) for cells in problem.zones])
     wedges = find_wedges(problem, centre, half, _WEDGES)
     arrays = {
         "centres": centres,

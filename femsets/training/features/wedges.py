@@ -54,6 +54,7 @@ class Wedge:
     """How far the edge strays from its line or circle, in the same unit."""
     exponent: float
     material: int
+    """Its index into `Problem.zones`, which the network knows as materials."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +78,13 @@ def find_wedges(problem: Problem, centre: np.ndarray, half: float, limit: int) -
 
     wedges = []
     for arc in sorted(singular_arcs(problem, centre, half), key=strength, reverse=True)[:limit]:
-        cells = problem.materials[arc.material].cells
+        cells = problem.zones[zone := int(problem.zone_of[arc.ridges.cells[0]])]
         cells = cells[:: len(cells) // _CLOUD_CELLS + 1]
         inner = _VERTEX_SHARE * mesh.points[mesh.cells[cells]] + _CENTROID_SHARE * mesh.centroids[cells, None]
         cloud, ends = (inner.reshape(-1, mesh.dim) - centre) / half, (mesh.points[arc.ridges.vertices] - centre) / half
         quadrics, cut = _with_cut(arc.axes, ends, float(arc.ridges.angles.max()), cloud)
         blunting = 2 * arc.stray / cut + _LEAST_BLUNTING
-        wedges.append(Wedge(quadrics / cut, blunting, float(arc.ridges.exponents.mean()), arc.material))
+        wedges.append(Wedge(quadrics / cut, blunting, float(arc.ridges.exponents.mean()), zone))
     return wedges
 
 

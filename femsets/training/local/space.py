@@ -69,7 +69,7 @@ class Space:
             roots = patches.subdivision.roots[self.cells.pieces[starts]]
             middles = problem.mesh.sites(roots, np.full(centres.shape, 1 / (problem.mesh.dim + 1)))
             companions = space_offsets(problem.mesh, middles, shared.shape.set_size - 1, None)
-            outputs = SharedOutputs(shared, companions.swapaxes(0, 1), self.materials)
+            outputs = SharedOutputs(shared, companions.swapaxes(0, 1), problem.zone_of[roots])
         functions = edges.functions(patches, centres, incidence)
         self.features = Features(centres, axes / np.sqrt(variances)[:, None], layer, functions, outputs)
         self._rules: tuple[CellPoints | FacePoints, ...] = self.cells, self.faces

@@ -107,7 +107,7 @@ class NetworkField:
         coordinates = (np.hstack([sites.points, extras[:, :timed]]) - self.units.centre) / half
         inputs = np.hstack([coordinates, 2 * fractions_of(problem.ranges, extras[:, timed:]) - 1])
         offsets = (offsets / half[: offsets.shape[2]]).transpose(0, 2, 1)
-        return Sets(self.tensor(inputs.T), self.tensor(offsets), self.tensor(problem.material_of[sites.cells]))
+        return Sets(self.tensor(inputs.T), self.tensor(offsets), self.tensor(problem.zone_of[sites.cells]))
 
     def known(self, points: np.ndarray, extras: np.ndarray, normals: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """The values `(n,)` of the symbols that do not come from the network."""
