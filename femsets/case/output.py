@@ -123,6 +123,8 @@ def output_units(case: Case) -> OutputUnits:
             unit = units.total(total)
         else:
             unit = units.of(si and si + ("·m²", "·m", "")[missing])
+        if unit.zero and (len(integral.facets) > 1 or integral.factor != 1):  # A sum of temperatures is no level.
+            unit = Unit(si)
         # A factor has no stated unit, unless it only turns the sign.
         probes[name] = unit if integral.factor in (1, -1) else Unit("SI" * bool(unit.label))
     written = case.document.get("parameters", {})
