@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from femsets.training.local.quadrature import CellPoints, FacePoints
 from femsets.training.local.space import Space, State
 
 _MOST_ENTRIES = 12_000_000
@@ -18,7 +19,8 @@ class Table:
         self.space, count = space, len(space.problem.unknowns)
         self.order = np.concatenate([np.arange(*span).reshape(count, -1).T for span in pairwise(space.starts)])
         """`(functions, unknowns)` the place in a vector of each head's weight on each function."""
-        self._rules, self._matrices = (space.cells, space.faces), []
+        self._rules: tuple[CellPoints | FacePoints, ...] = space.cells, space.faces
+        self._matrices = []
         points = len(space.cells.weights) + len(space.faces.weights)
         if points * space.jets(0)[0][0].size <= _MOST_ENTRIES:
             self._matrices = [block_diagonal(list(part)) for part in zip(*space.each(space.jets), strict=True)]
