@@ -20,7 +20,6 @@ from femsets.case.time import initial_state
 from femsets.errors import InputError
 from femsets.mesh import Mesh
 from femsets.physics import (
-    Condition,
     Entries,
     Material,
     Measurements,
@@ -87,9 +86,7 @@ def _problem(
     )
     problem = with_point_loads(problem, tables.point, physics, scope, parameters)
     problem = replace(problem, initial=initial_state(problem, tables.initial, scope.names))
-    # A free parameter in a resistance counts as used, like one in a flux.
-    resisting = tuple(Condition(pair.name, pair.facets, fluxes=pair.resistances) for pair in touching)
-    require_settled(replace(problem, conditions=problem.conditions + resisting))
+    require_settled(problem)
     if physics.natural is None:
         require_covered(problem, physics.anchors)
     problem = physics.finish(problem)

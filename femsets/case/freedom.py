@@ -58,7 +58,7 @@ def require_measurable(problem: Problem) -> None:
 
 
 def _terms(problem: Problem) -> list[Expr]:
-    terms = list(problem.initial.values())
+    terms = [*problem.initial.values(), *(each for pair in problem.contacts for each in pair.resistances.values())]
     for condition in problem.conditions:
         terms += [*condition.values.values(), *condition.fluxes.values()]
     for equation in (equation for material in problem.materials for equation in material.equations):

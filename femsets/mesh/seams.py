@@ -28,7 +28,7 @@ def warn_of_seams(mesh: Mesh, crossed: np.ndarray) -> None:
         if len(places):
             warnings.warn(
                 f"The mesh has {fault}: {len(places):,}, the first near {format_point(places[0])}. Nothing passes "
-                f"between the cells there. Unless that is meant, as in a crack, {fix}.",
+                f"between the cells there. Unless that is meant, as in a crack or at a contact_resistance, {fix}.",
                 FemsetsWarning,
                 4,
             )

@@ -1,7 +1,7 @@
 """Cells become weighted points, and points become sets."""
 
 from femsets.sampling.companions import space_offsets, time_offsets
-from femsets.sampling.elements import draw_cells, draw_facets, draw_paired_facets
+from femsets.sampling.elements import draw_cells, draw_facets
 from femsets.sampling.samplers import Sample, by_residual, draw_sample, draw_whole_sets
 from femsets.sampling.values import draw_fractions, draw_values, fractions_of, values_at
 
@@ -11,7 +11,6 @@ __all__ = [
     "draw_cells",
     "draw_facets",
     "draw_fractions",
-    "draw_paired_facets",
     "draw_sample",
     "draw_values",
     "draw_whole_sets",

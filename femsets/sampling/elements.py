@@ -50,19 +50,5 @@ def draw_facets(
     return [_scaled(facet_points(mesh, facets[entities], where, side), fractions) for side in range(sides)]
 
 
-def draw_paired_facets(
-    mesh: Mesh, facets: np.ndarray, partners: np.ndarray, count: int, rng: Generator, shares: np.ndarray | None
-) -> list[Quadrature]:
-    """`count` points on `facets`, and the same points on `partners`, which are translated copies of them."""
-    entities, fractions = _choose(len(facets), count, rng, shares)
-    where = barycentric(rng, (count,), mesh.dim)
-    pair = facets[entities], partners[entities]
-    here, there = (mesh.points[mesh.facets[chosen]] for chosen in pair)
-    there = there + (here - there).mean(1, keepdims=True)
-    matching = np.linalg.norm(there[:, :, None] - here[:, None], axis=3).argmin(2)
-    views = facet_points(mesh, pair[0], where), facet_points(mesh, pair[1], np.take_along_axis(where, matching, 1))
-    return [_scaled(view, fractions) for view in views]
-
-
 def _scaled(points: Quadrature, fractions: np.ndarray) -> Quadrature:
     return replace(points, weights=points.weights * fractions)

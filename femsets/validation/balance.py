@@ -22,6 +22,7 @@ from femsets.physics.periodic import vertex_masters
 from femsets.physics.search import DEGREE
 from femsets.physics.timing import signals
 from femsets.validation.instant import time_derivatives
+from femsets.validation.integrals import as_solved
 from femsets.validation.rules import Rules, hat_at
 
 _LOAD_DEGREE, _LOAD_POINTS = 7, 300_000
@@ -54,8 +55,11 @@ class Balance(TypedDict):
 def balance(physics: Physics, problem: Problem, field: Field) -> dict[str, Balance]:
     """The balance of each unknown whose equation has a flux and no integral term, by the name of what it conserves."""
     names = {unknown: name.removesuffix("_flow") for name, unknown in physics.outflows.items()}
+    problem = as_solved(problem, field)
     ledger, found = _Ledger(problem, field), {}
     for group, members in problem.unknown_groups.items():
+        # Radial forces on a ring cancel around it, so only the axial ones have to balance.
+        members = members[1:] if problem.axisymmetric and group in problem.vectors else members
         equations = [material.equations[k] for material in problem.materials for k in members]
         if any(e.integrals for e in equations) or not any(part != 0 for e in equations for part in e.flux):
             continue

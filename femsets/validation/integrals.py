@@ -7,8 +7,21 @@ import numpy as np
 from sympy import Expr
 
 from femsets.case import Integral
+from femsets.fem import FemField
 from femsets.mesh import Quadrature, Sites
-from femsets.physics import Balanced, Field, Material, Physics, Problem, breakpoints, evaluate, number_at, values_at
+from femsets.physics import (
+    Adapted,
+    Balanced,
+    Field,
+    Material,
+    Physics,
+    Problem,
+    breakpoints,
+    evaluate,
+    number_at,
+    values_at,
+)
+from femsets.physics.supports import softened
 from femsets.validation.instant import frozen, time_derivatives
 from femsets.validation.rules import Rules, hat_at
 
@@ -16,8 +29,14 @@ LEVELS = {1: 3, 2: 3, 3: 1}
 """A network varies within a cell, so each rule is repeated on so many refinements of it."""
 
 
+def as_solved(problem: Problem, field: Field) -> Problem:
+    """The problem with its rollers as the field's solver had them. A shared network's slight misfit is no force."""
+    return problem if isinstance(field, FemField | Balanced | Adapted) else softened(problem)
+
+
 def integrate(physics: Physics, problem: Problem, field: Field, integral: Integral) -> float:
     """The value of an `[integral.NAME]`."""
+    problem = as_solved(problem, field)
     rules, knots = Rules.following(problem, field, LEVELS[problem.mesh.dim]), breakpoints(problem)
     if integral.time is not None:
         problem, field = frozen(problem, field, integral.time)
