@@ -11,6 +11,7 @@ from femsets.physics.flow import flow
 from femsets.physics.heat import heat
 from femsets.physics.kind import Physics
 from femsets.physics.measurements import Measurements
+from femsets.physics.modal import Modal
 from femsets.physics.parser import RESERVED, names_in, parse, parse_condition
 from femsets.physics.periodic import Periodic, facet_centres, pair_facets
 from femsets.physics.places import Place
@@ -58,6 +59,7 @@ __all__ = [
     "IntegralTerm",
     "Material",
     "Measurements",
+    "Modal",
     "Periodic",
     "Physics",
     "Place",
