@@ -15,12 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femsets import __version__, progress
-from femsets.case import Case, OutputUnits, output_units, span_of
+from femsets.case import Case, OutputUnits, output_units
 from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
+from femsets.mesh.recent import RecentSites
 from femsets.notebook import show_image, shows_images
-from femsets.physics import AXES, Field
+from femsets.physics import Field
 from femsets.report import (
     animate,
     describe_result,
@@ -37,12 +38,16 @@ from femsets.report.judgement import fem_doubts
 from femsets.report.page import write_page
 from femsets.report.summary import Summary
 from femsets.run import folder as run_folder
+from femsets.run.asking import fields_at
 from femsets.run.ranges import chosen_values
 from femsets.run.reference import run_fem
 from femsets.run.storage import load_arrays, load_network, restore_case, save_arrays, save_case, save_network
-from femsets.validation import sample
+from femsets.validation import estimate
 
 if TYPE_CHECKING:
+    import pyvista
+
+    from femsets.export import Surrogate
     from femsets.training import Network
 
 
@@ -84,10 +89,20 @@ class Result:
         In a time-dependent case the points are (n, d + 1), with the time last. Times outside [0, end] give NaN.
         `parameters` gives a value to each parameter that has a range.
         """
-        if self._network is None:
-            raise InputError("This run has no network. Ask for its FEM solution (--solver fem), or solve with both.")
-        values = chosen_values(self.case.problem, parameters)
-        return self._sample(self._network.at(values) if values else self._network, points, values)
+        network, values = self._trained, chosen_values(self.case.problem, parameters)
+        return fields_at(self.case.at(values).problem, network.at(values) if values else network, points, self._locate)
+
+    def estimated_error(self, parameters: Mapping[str, float] | None = None) -> dict[str, float]:
+        """By group of unknowns, the network's error over the spread, estimated with no reference.
+
+        `parameters` is as for `network`. The dict is empty where no estimate can be made.
+        """
+        network, values = self._trained, chosen_values(self.case.problem, parameters)
+        stored = {group: errors.get("estimated") for group, errors in self.summary["errors"].items()}
+        if not values and (known := {group: error for group, error in stored.items() if error is not None}):
+            return known
+        found = estimate(self.case.at(values).problem, network.at(values) if values else network)
+        return dict(found.errors) if found else {}
 
     def fem(self, points: ArrayLike, parameters: Mapping[str, float] | None = None) -> dict[str, np.ndarray]:
         """Every field of the FEM reference, at `points` as `network` takes them.
@@ -99,12 +114,29 @@ class Result:
         if values and (self._fem is None or values != self.case.problem.parameters):
             field, facts = run_fem(self.case.at(values))
             warn_of_fem({**self.summary, "fem": facts, "criteria": []})
-            return self._sample(field, points, values)
+            return fields_at(self.case.at(values).problem, field, points, self._locate)
         if self._fem is None:
             raise InputError("This run has no FEM solution. Ask for its network, or solve with both.")
         # Over ranges, the stored solution is that of the first check.
         warn_of_fem({**self.summary, **self.summary["checks"][0]} if "checks" in self.summary else self.summary)
-        return self._sample(self._fem, points, values)
+        return fields_at(self.case.at(values).problem, self._fem, points, self._locate)
+
+    def to_torch(self) -> "Surrogate":
+        """The network as a `torch.nn.Module`: `model(points, time=None, parameters=None)` gives the unknowns (n, U).
+
+        It is differentiable in all three. `model.unknowns` and `model.parameter_names` give the columns' order.
+        """
+        from femsets.export import Surrogate  # Loads torch, which FEM alone does not need.
+
+        return Surrogate(self._trained)
+
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
+        """The grid of solution.vtu, with both solutions on its points and the errors on its cells."""
+        import pyvista
+
+        with TemporaryDirectory() as temporary:
+            self._write_vtu(path := Path(temporary, run_folder.SOLUTION))
+            return pyvista.read(path)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> bool:
         """Show the solutions and the error in a notebook or a window, or write them to the image file `path`.
@@ -186,21 +218,15 @@ class Result:
         errors = self.cell_errors, self.estimated_cell_errors
         write_vtu(path, self.case.problem, self._solutions, *errors, patches=self._patches)
 
-    def _sample(self, field: Field, points: ArrayLike, values: Mapping[str, float]) -> dict[str, np.ndarray]:
-        problem = self.case.at(values).problem
-        dim, end = problem.mesh.dim, problem.end
-        array = _as_points(points, [*AXES[:dim], *"t" * bool(end)])
-        fields = sample(problem, field, array[:, :dim], array[:, dim] if end else None)
-        outside = np.isnan(fields[problem.unknowns[0]])
-        if outside.any():
-            span = f" or the time from 0 to {end:g}" if end else ""
-            warnings.warn(
-                f"No value at {outside.sum()} of {len(outside)} points: outside the mesh{span}. "
-                f"The first is point number {outside.argmax() + 1}. {span_of(problem.mesh)}",
-                FemsetsWarning,
-                stacklevel=3,
-            )
-        return dict(fields)
+    @cached_property
+    def _locate(self) -> RecentSites:
+        return RecentSites(self.case.mesh)
+
+    @property
+    def _trained(self) -> "Network":
+        if self._network is None:
+            raise InputError("This run has no network. Ask for its FEM solution (--solver fem), or solve with both.")
+        return self._network
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -238,21 +264,3 @@ def _on_original_cells(mesh: Mesh, cell_errors: Mapping[str, np.ndarray]) -> dic
         group: np.sqrt(np.bincount(mesh.parents, mesh.measures * errors**2) / np.bincount(mesh.parents, mesh.measures))
         for group, errors in cell_errors.items()
     }
-
-
-def _as_points(points: ArrayLike, columns: list[str]) -> np.ndarray:
-    """An array (n, columns). A flat list is one point, or with one column a list of points."""
-    dim = len(columns)
-    try:
-        array = np.asarray(points, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The points must be numbers in an array of shape (n, {dim}): {error}") from None
-    if array.ndim < 2 and (dim == 1 or array.size in (0, dim)):
-        array = array.reshape(-1, dim)
-    if array.ndim != 2 or array.shape[1] != dim:
-        raise InputError(
-            f"Each point is ({', '.join(columns)}), so they must have the shape (n, {dim}), not {array.shape}."
-        )
-    if not np.isfinite(array).all():
-        raise InputError("The points must be finite, but some are NaN or infinite.")
-    return array
