@@ -4,27 +4,43 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femsets.case import Case, corners, format_values
 from femsets.errors import FemsetsWarning, InputError, suggest
-from femsets.physics import Problem
+from femsets.physics import Adapted, Problem
 from femsets.report.summary import Check
 from femsets.sampling import draw_values
 from femsets.validation import VERDICTS, deciding_groups
 
+if TYPE_CHECKING:
+    from femsets.training import Network
+
 DRAWS = 6
 _MOST_FOR_CORNERS = 2  # parameters
 _STREAM = 7919  # With the seed, it gives other draws than training's.
+_LARGE_REFERENCE = 40_000  # unknowns. Beyond them a FEM solve and its comparison take many seconds.
+_FEW_DRAWS, _FEW_CORNERS = 2, 2  # The checks of such a case.
 
 
-def checked_values(case: Case) -> list[dict[str, float]]:
-    """Where to check besides the middle: at values drawn from the case's seed, and with few ranges at the corners."""
-    ranges = case.problem.ranges
-    drawn = draw_values(ranges, DRAWS, np.random.default_rng([case.training.seed, _STREAM]))
+def checked_values(case: Case, network: "Network | None" = None, dofs: int = 0) -> list[dict[str, float]]:
+    """Where to check besides the middle: at values drawn from the case's seed, and with few ranges at the corners.
+
+    If FEM took many `dofs` at the middle there are fewer, and the corners are those that the `network` doubts most.
+    """
+    ranges, large = case.problem.ranges, dofs > _LARGE_REFERENCE
+    drawn = draw_values(ranges, _FEW_DRAWS if large else DRAWS, np.random.default_rng([case.training.seed, _STREAM]))
     values = [dict(zip(ranges, row, strict=True)) for row in drawn.tolist()]
-    return values + (corners(ranges) if len(ranges) <= _MOST_FOR_CORNERS else [])
+    if not large:
+        return values + (corners(ranges) if len(ranges) <= _MOST_FOR_CORNERS else [])
+
+    def doubt(corner: dict[str, float]) -> float:
+        field = network and network.at(corner)
+        return max(field.errors.values(), default=0.0) if isinstance(field, Adapted) else 0.0
+
+    return values + sorted(corners(ranges), key=doubt)[-_FEW_CORNERS:]
 
 
 def worst_check(problem: Problem, checks: Sequence[Check]) -> int:
@@ -39,7 +55,10 @@ def worst_check(problem: Problem, checks: Sequence[Check]) -> int:
 
 
 def chosen_values(problem: Problem, given: Mapping[str, object] | None) -> dict[str, float]:
-    """A value for each ranged parameter. One that is not `given` takes the middle of its range, with a warning."""
+    """A value for each ranged parameter. One that is not `given` takes the middle of its range.
+
+    That gives a warning, as does a value outside its range.
+    """
     if not isinstance(given := {} if given is None else given, Mapping):
         raise InputError(f'parameters: found {given!r}. Give values by name, such as {{"k": 2}}.')
     values = {}
@@ -51,15 +70,21 @@ def chosen_values(problem: Problem, given: Mapping[str, object] | None) -> dict[
                 "To vary another, give it { range = [low, high] } in the case and solve again."
             )
         low, high = problem.ranges[name]
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{name} = {value!r} is not a number. Give one from {low:g} to {high:g}.")
-        # An end that was rounded on its way here counts as inside.
-        if not low - 1e-12 * abs(low) <= float(value) <= high + 1e-12 * abs(high):
+        values[name] = value = float(value)
+        if value <= 0 < low:
             raise InputError(
-                f"{name} = {float(value):.12g} is outside the range from {low:.12g} to {high:.12g} that this run "
-                "covers. Choose a value in it, or widen the range in the case and solve again."
+                f"{name} = {value:.12g} is not above zero, as its range from {low:.12g} to {high:.12g} is. "
+                "Choose a value in it, or widen the range in the case and solve again."
             )
-        values[name] = min(max(float(value), low), high)
+        # An end that was rounded on its way here counts as inside.
+        if not low - 1e-12 * abs(low) <= value <= high + 1e-12 * abs(high):
+            message = (
+                f"{name} = {value:.12g} is outside the range from {low:.12g} to {high:.12g} that this run covers, "
+                "so the network's answer may be far off. To cover it, widen the range in the case and solve again."
+            )
+            warnings.warn(message, FemsetsWarning, stacklevel=3)
     if unset := {name: problem.parameters[name] for name in problem.ranges if name not in values}:
         message = f"Answering for {format_values(unset)}, the middle of the range. Choose with --set or `parameters`."
         warnings.warn(message, FemsetsWarning, stacklevel=3)

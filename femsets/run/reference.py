@@ -14,6 +14,7 @@ from femsets.validation import probe_values
 _ACCURACY = 1e-5  # Well under the error of a trained network. It is sought while that is cheap.
 _MARGIN = 7  # This many times less than the tolerance is sought up to the limits of size.
 _RANGE_MARGIN = 30  # Over ranges FEM is solved many times, each to this many times less than the tolerance.
+_CHECK_MARGIN = 3  # In place of _MARGIN at the further designs that are checked. The verdict allows for their error.
 
 
 def follows_network(problem: Problem) -> bool:
@@ -21,15 +22,18 @@ def follows_network(problem: Problem) -> bool:
     return bool(problem.inferred) or problem.incomplete
 
 
-def run_fem(case: Case, network: Field | None = None) -> tuple[FemField, FemFacts]:
-    """The reference, and the `fem` table of result.json. `network` fills in what the case leaves unknown."""
+def run_fem(case: Case, network: Field | None = None, check: bool = False) -> tuple[FemField, FemFacts]:
+    """The reference, and the `fem` table of result.json. `network` fills in what the case leaves unknown.
+
+    A `check`, which is one of several designs, is content with less where more would be dear.
+    """
     problem = case.problem
     accuracy = case.tolerance / _RANGE_MARGIN if problem.ranges else min(_ACCURACY, case.tolerance / 10)
     derived = [probe.at for probe in case.probes.values() if probe.field not in problem.unknowns]
     reference = solve_fem(
         problem,
         accuracy=accuracy,
-        enough=case.tolerance / _MARGIN,
+        enough=case.tolerance / (_CHECK_MARGIN if check else _MARGIN),
         filled_by=network if problem.incomplete else None,
         places=np.array(derived),
     )
@@ -57,13 +61,13 @@ def fem_if_it_fits(case: Case) -> tuple[FemField | None, FemFacts | None]:
         return None, None
 
 
-def try_fem(case: Case, network: Field) -> tuple[FemField | None, FemFacts | None]:
+def try_fem(case: Case, network: Field, check: bool = False) -> tuple[FemField | None, FemFacts | None]:
     """`run_fem` once a network is trained, which a failure must not cost: that gives a warning and no reference."""
     values = case.problem.parameters
     try:
         if case.problem.inferred:
             _require_valid(case)
-        return run_fem(case, network)
+        return run_fem(case, network, check)
     except (InputError, SolverError) as error:
         at = f" at {format_values(values)}" if values else ""
         warnings.warn(f"There is no FEM reference{at} to judge the network by. {error}", FemsetsWarning, stacklevel=2)

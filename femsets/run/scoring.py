@@ -58,10 +58,10 @@ def scored(
     estimating, places = explained and network is not None, SingularPlaces(problem)
     checks = [judge(case, network, fem, fem_facts, places, estimating)]
     if problem.ranges and network is not None and (fem is not None or case.exact or estimating):
-        for values in checked_values(case):
+        for values in checked_values(case, network, fem_facts["dofs"] if fem_facts else 0):
             with stage(f"Checking at {output_units(case).values(values)}", announce=progress):
                 there, field = case.at(values), network.at(values)
-                reference = (None, None) if fem is None else try_fem(there, field)
+                reference = (None, None) if fem is None else try_fem(there, field, check=True)
                 checks.append(judge(there, field, *reference, places, estimating))
     worst = worst_check(problem, [check.facts for check in checks])
     estimated = max((check.estimate.worst for check in checks if check.estimate), default=None)

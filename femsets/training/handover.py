@@ -38,7 +38,7 @@ def uses_local_probes(problem: Problem, network: NetworkSettings, training: Trai
         "a constraint, unless it is a steady flow's": problem.multipliers
         and (problem.transient or "velocity" not in problem.vectors),
         "an integral term": problem.has_integrals,
-        "a range": problem.ranges,
+        "both a range and time": problem.ranges and problem.transient,
         "measurements": problem.data or problem.inferred or problem.incomplete,
     }
     obstacle = next((name for name, present in obstacles.items() if present), None)

@@ -69,11 +69,21 @@ def test_a_parameter_left_unset_is_named_with_the_value_used(predict):
     assert "Answering for q = 4, the middle of the range" in predict("--set", "k=1").err
 
 
+def test_a_design_outside_the_ranges_is_answered_with_a_warning(predict):
+    done = predict("--solver", "fem", "--set", "k=8", "--set", "q=4")
+    assert "k = 8 is outside the range from 1 to 4" in done.err
+    assert float(done.out.split()[1].split(",")[1]) == pytest.approx(0.5)
+
+
+def test_a_large_reference_is_solved_at_fewer_designs(result):
+    assert len(checked_values(result.case, dofs=10**6)) == 4
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["k=4.001"], "outside the range from 1 to 4"),
-        (["k=nan"], "outside the range"),
+        (["k=0"], "not above zero"),
+        (["k=nan"], "not a number"),
         (["cold=1"], "'cold' is not a parameter with a range"),
         (["k"], "write PARAMETER=NUMBER"),
         (["k=1", "--set", "k=2"], "set twice"),

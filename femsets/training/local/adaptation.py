@@ -13,12 +13,14 @@ import torch
 from femsets.errors import SolverError
 from femsets.mesh import Sites, Subdivision
 from femsets.physics import Field, breakpoints, resolved
-from femsets.training.local.field import LocalField, SteadyField, TransientField
+from femsets.training.local.field import LocalField, RangedField, SteadyField, TransientField
 from femsets.training.local.indicators import Indicators
 from femsets.training.local.layer import DEGREES, Layer, Polynomials, tanh_layer
 from femsets.training.local.marching.solving import march_heads
 from femsets.training.local.newton import Solution, solve_heads
 from femsets.training.local.patches import Patches
+from femsets.training.local.ranged.designs import Designs
+from femsets.training.local.ranged.solving import cover
 from femsets.training.local.sample import Difference, Sample
 from femsets.training.local.singular import SingularEdges
 from femsets.training.local.space import Space
@@ -35,6 +37,10 @@ _STEP_TOLERANCES = 1e-8, 1e-3
 """Bounds on the error of a step in time, over the spread. The first round has the loosest."""
 _STEP_SHARE = 0.03
 """That error is this share of the last round's estimate, so that the steps stay ahead of the patches."""
+_FIT_TOLERANCES = 1e-7, 3e-4
+"""Likewise, bounds on the error of the amplitudes over ranges."""
+_MORE_SOLVES = 1.5
+"""Where every design is solved whole, their number grows by this factor while the fit is the larger error."""
 
 
 class Round(TypedDict):
@@ -50,7 +56,11 @@ class Round(TypedDict):
     spreads: NotRequired[list[float]]
     """In a transient, the standard deviation of each group over space and time."""
     work: NotRequired[int]
-    """In a transient, the entries of a steady round that would take about as long."""
+    """In time or over ranges, the entries of a steady round that would take about as long."""
+    fit: NotRequired[float]
+    """Over ranges, the part of the error that is the amplitudes'."""
+    solves: NotRequired[int]
+    """Over ranges, the designs that were solved whole, for want of a basis."""
 
 
 @dataclass(eq=False)
@@ -70,16 +80,19 @@ class Adaptation:
     def step(self, growth: float, seconds: float = inf) -> None:
         """One round, on about `growth` times as many patches as the last.
 
-        A march through time raises Overrun once it has taken `seconds`. On that and SolverError nothing has changed.
+        In time or over ranges it raises Overrun after `seconds`. On that and SolverError nothing has changed.
         """
         problem, began = self.shared.problem, perf_counter()
         if self.latest is None or self.priorities is None:
             patches = Patches.first(problem, self._start)
         else:
             patches = self.latest.patches.split(problem, halvings(self.priorities, growth))
-        layer = self.layer or self._default_layer
-        space = Space(problem, patches, self._edges, layer, self.shared if self.sees_shared else None)
+        layer, sees_shared = self.layer or self._default_layer, self.sees_shared and not problem.ranges
+        space = Space(problem, patches, self._edges, layer, self.shared if sees_shared else None)
         with np.errstate(all="ignore"):  # A trial step may leave an expression's domain, which the damping handles.
+            if problem.ranges:
+                self._cover(space, began, lambda: began + seconds - perf_counter())
+                return
             if problem.transient:
                 outcome = self._marched(space, lambda: began + seconds - perf_counter())
             else:
@@ -152,6 +165,32 @@ class Adaptation:
         difference = sample.difference(self.latest)
         return _Outcome(
             sample, difference, found.energies, found.influence, found.errors, found.weights, found.entries, found.work
+        )
+
+    def _cover(self, space: Space, began: float, seconds_left: Callable[[], float]) -> None:
+        """A round over ranges. Its error is that of the worst design among those that the patches are adapted to."""
+        assert self.latest is None or isinstance(self.latest, RangedField)
+        last, groups = self.rounds[-1] if self.rounds else None, space.problem.unknown_groups
+        error = (last and last["error"]) or inf
+        solves = int(last["solves"] * (_MORE_SOLVES if 2 * last["fit"] > error else 1)) if last else 0
+        tolerance = float(np.clip(_STEP_SHARE * error, *_FIT_TOLERANCES))
+        found = cover(Designs(space, self._terms), self.shared, self.latest, tolerance, solves, seconds_left)
+        # The middle design is the first, and the only one that every round is sure to have.
+        sums = {name: float(found.indicators[0].energies[:, members].sum()) for name, members in groups.items()}
+        gains = last and {g: float(np.clip(last["indicators"][g] / (sums[g] or 1e-300), *_GAINS)) for g in groups}
+        self.latest, errors, self.priorities = found.estimated(gains or None)
+        self.rounds.append(
+            Round(
+                patches=len(space.patches),
+                weights=int(space.starts[-1]),
+                entries=found.entries,
+                seconds=perf_counter() - began,
+                indicators=sums,
+                error=float(errors.max()) if last else None,
+                work=found.entries * max(found.solves, len(space.problem.ranges) + 2),
+                fit=float(found.field.estimates.fit_errors.max()),
+                solves=found.solves,
+            )
         )
 
     def _conclude(self, outcome: "_Outcome", began: float) -> None:

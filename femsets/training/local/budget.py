@@ -14,6 +14,8 @@ _CHEAP_ENTRIES, _NEGLIGIBLE = 1_500_000, 1e-7
 """Rounds with fewer entries take a second or two, so they go on inside the tolerance, down to this estimate."""
 _FASTEST = 4
 """A round that divides the estimate by more than this may have split the wrong patches, so it is not yet believed."""
+_FIT_SHARE = 0.9
+"""Over ranges, more patches are of no use once the amplitudes have this share of an error that has ceased to fall."""
 _COST_EXPONENT, _RESERVE = 1.3, 1.15
 """A round's time is about the last one's times the growth to this power. So much more is kept in hand. Empirical."""
 
@@ -43,6 +45,8 @@ class Budget:
         errors = [each["error"] for each in rounds if each["error"] is not None]
         if len(errors) < 2:
             return False
+        if rounds[-1].get("fit", 0) > _FIT_SHARE * errors[-1] > 0 and errors[-1] > _FIT_SHARE * errors[-2]:
+            return True
         error = max(errors[-1], errors[-2] / _FASTEST)
         cheap = rounds[-1].get("work", rounds[-1]["entries"]) * GROWTH <= _CHEAP_ENTRIES
         return error <= self.tolerance / _MARGIN and (error <= _NEGLIGIBLE or not cheap)

@@ -57,7 +57,8 @@ class Coupling:
     """`(n, unknowns)` what a jump costs this side alone, per unit area."""
 
     @classmethod
-    def of(cls, space: Space, terms: Sequence[Terms], jets: np.ndarray) -> "Coupling":
+    def of(cls, space: Space, terms: Sequence[Terms], jets: np.ndarray, shares: np.ndarray | None = None) -> "Coupling":
+        """`shares (n, unknowns)` are each side's weight in the mean flux, in place of those that suit the tangent."""
         faces, problem = space.faces, space.problem
         count, size = jets.shape[:2]
         own, carried, drawn = np.empty((count, size, size)), np.empty((count, size)), np.empty((count, size))
@@ -78,6 +79,7 @@ class Coupling:
         joined = faces.paired[:, None, None] * (identity - held)
         both = stiffness + stiffness[faces.twins]
         mean = np.divide(stiffness[faces.twins], both, out=np.full_like(both, 0.5), where=both > 0)
+        mean = mean if shares is None else shares
         # Upwinding: only the value that is carried toward a face counts there.
         inner = mean[:, :, None] * own * mean[:, None] + np.abs(drawn - carried)[..., None] / 4 * identity
         penalties = inner + _opposite(space, inner)

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 
@@ -10,16 +12,24 @@ from femsets.errors import InputError
 from femsets.mesh import Sites, Subdivision
 from femsets.mesh.simplex import chunks
 from femsets.physics import Problem
+from femsets.physics.evaluation import Array
+from femsets.sampling import values_at
 from femsets.training.local.features import BATCH, Features, SharedOutputs
 from femsets.training.local.history import History
 from femsets.training.local.layer import Layer, Polynomials, TanhLayer
 from femsets.training.local.modes import Modes
 from femsets.training.local.patches import Patches
-from femsets.training.local.singular import SingularFunctions
+from femsets.training.local.ranged.amplitudes import Amplitudes, Estimates
+from femsets.training.local.ranged.designs import Designs
+from femsets.training.local.singular import SingularEdges, SingularFunctions
+from femsets.training.local.space import Space, State
+from femsets.training.local.terms import Terms
 from femsets.training.model.field import NetworkField
 
 _FEWEST_AT_ONCE = 200
 """With fewer points to each distinct time, it is cheaper to evaluate every mode than to combine the heads first."""
+_MOST_KEPT = 20_000_000
+"""Numbers, up to which the modes at the last sites are kept for the next design."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +51,7 @@ class LocalField(ABC):
         return self.shared.problem
 
     def at(self, values: Mapping[str, float]) -> "LocalField":
-        """The field itself: a problem with local probes has no free parameters."""
+        """The field at these values of its ranged parameters. Without any, it is the field itself."""
         return self
 
     @abstractmethod
@@ -98,6 +108,9 @@ class LocalField(ABC):
             errors = dict(zip(shared.problem.unknown_groups, arrays["errors"].tolist(), strict=False))
             cell_errors = dict(zip(errors, arrays["cell_errors"], strict=True))
             parts = shared, patches, features, arrays["heads"]
+            if shared.problem.ranges:
+                fit = Amplitudes.from_arrays(shared.problem.ranges, arrays)
+                return RangedField(*parts, fit, Estimates.from_arrays(arrays), bool(arrays["affine"][0])).at({})
             if shared.problem.transient:
                 history = History(arrays["times"], arrays["series"])
                 return TransientField(*parts, history, errors=errors, cell_errors=cell_errors)
@@ -155,3 +168,87 @@ class TransientField(LocalField):
 
     def arrays(self) -> dict[str, np.ndarray]:
         return super().arrays() | {"times": self.history.times, "series": self.history.series}
+
+
+@dataclass(eq=False)
+class _Kept:
+    """What the designs of one RangedField have in common, once it has been computed."""
+
+    modes: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    """The last sites' cells and points, and the modes `(modes, n, unknowns, 1 + d)` there."""
+    designs: Designs | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RangedField(LocalField):
+    """Its heads `(patches, features, modes, unknowns)` are modes, whose amplitudes the `fit` gives for any design.
+
+    As a Field it answers for the values in its problem's `parameters`.
+    """
+
+    fit: Amplitudes
+    estimates: Estimates
+    affine: bool
+    """Whether the designs were solved in the affine form."""
+    kept: _Kept = field(default_factory=_Kept)
+
+    def at(self, values: Mapping[str, float]) -> "RangedField":
+        found = replace(self, shared=replace(self.shared, problem=self.problem.at(values)))
+        if not len(self.estimates.patch_errors):
+            return found
+        (errors, cells), groups = self.estimates.at(self.fit, found._design), self.problem.unknown_groups
+        by_group = dict(zip(groups, errors.tolist(), strict=True))
+        return replace(found, errors=by_group, cell_errors=dict(zip(groups, cells, strict=True)))
+
+    def amplitudes(self, parameters: Array, xp: ModuleType = np) -> Array:
+        """`(m, modes)` for `parameters (m, ranges)`, in NumPy or torch."""
+        return self.fit(parameters, xp)
+
+    def modes(self, sites: Sites) -> np.ndarray:
+        """`(n, modes, unknowns, 1 + d)`, which is not to be changed."""
+        kept = self.kept.modes
+        if kept and np.array_equal(kept[0], sites.cells) and np.array_equal(kept[1], sites.points):
+            return kept[2].swapaxes(0, 1)
+        modes, patches = Modes(self.features, self.heads), self.patch_at(sites)
+        found = np.empty((self.heads.shape[2], len(sites), self.heads.shape[3], 1 + self.problem.mesh.dim))
+        for rows in chunks(len(sites), BATCH) if len(sites) else ():
+            found[:, rows] = modes.each(sites.points[rows], patches[rows]).transpose(2, 0, 3, 1)
+        if found.size <= _MOST_KEPT:
+            self.kept.modes = sites.cells.copy(), sites.points.copy(), found
+        return found.swapaxes(0, 1)
+
+    def __call__(self, sites: Sites, time: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        amplitudes = self.fit(self._design)[0]
+        if len(sites) * self.heads[0, 0].size * (1 + self.problem.mesh.dim) <= _MOST_KEPT:
+            jets = np.tensordot(amplitudes, self.modes(sites).swapaxes(0, 1), 1)
+        else:
+            jets = Modes(self.features, self.heads).combined(amplitudes, sites.points, self.patch_at(sites))
+        return jets[..., 0], jets[..., 1:]
+
+    def series(self, sites: Sites, times: np.ndarray) -> np.ndarray:
+        return self(sites)[0][..., None].repeat(len(times), axis=2)
+
+    def inflow(self, facets: np.ndarray) -> np.ndarray:
+        """`(unknowns,)` ∫ flux·n over some exterior facets."""
+        return np.asarray(self._inflows[np.isin(self.problem.mesh.exterior, facets)].sum(axis=0))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return super().arrays() | self.fit.arrays() | self.estimates.arrays() | {"affine": np.array([self.affine])}
+
+    @property
+    def _design(self) -> np.ndarray:
+        return np.array([[self.problem.parameters[name] for name in self.problem.ranges]], dtype=float)
+
+    @cached_property
+    def _inflows(self) -> np.ndarray:
+        if self.kept.designs is None:
+            ranges = self.problem.ranges
+            middle = values_at(ranges, np.full((1, len(ranges)), 0.5))[0]
+            problem = self.problem.at(dict(zip(ranges, middle.tolist(), strict=True)))
+            space = Space(problem, self.patches, SingularEdges.of(problem), self.features.layer, None)
+            space.forget()
+            self.kept.designs = Designs(space, [Terms.of(problem, material) for material in problem.materials])
+        designs, heads = self.kept.designs, self.fit(self._design)[0] @ self.heads
+        rules = designs.space.cells, designs.space.faces
+        state = State(*(self.features.apply(heads, rule.points, rule.patches) for rule in rules))
+        return designs.inflows(self._design[0], state, self.affine)

@@ -34,10 +34,14 @@ class Indicators:
         jumps, nudged = coupling.jumps(faces), coupling.jumps(faces + nudge.faces)
         energies = coupling.indicators(jumps.value, jumps.flux)
         influence = np.sqrt(energies * coupling.indicators(nudged.value - jumps.value, nudged.flux - jumps.flux))
+        return cls(energies, influence, exterior_inflows(space, jumps.inflow))
 
-        mesh, roots = subdivision.coarse, subdivision.root_facets[space.faces.facets]
-        outer = np.flatnonzero((roots >= 0) & (mesh.facet_cells[roots, 1] < 0))
-        inflows = np.zeros((len(mesh.exterior), error.shape[1]))
-        rows = np.searchsorted(mesh.exterior, roots[outer])
-        np.add.at(inflows, rows, jumps.inflow[outer] * space.faces.weights[outer, None])
-        return cls(energies, influence, inflows)
+
+def exterior_inflows(space: Space, inflow: np.ndarray) -> np.ndarray:
+    """`(exterior facets, unknowns)` the integrals of `inflow (face points, unknowns)` on the undivided mesh."""
+    subdivision = space.patches.subdivision
+    mesh, roots = subdivision.coarse, subdivision.root_facets[space.faces.facets]
+    outer = np.flatnonzero((roots >= 0) & (mesh.facet_cells[roots, 1] < 0))
+    inflows = np.zeros((len(mesh.exterior), inflow.shape[1]))
+    np.add.at(inflows, np.searchsorted(mesh.exterior, roots[outer]), inflow[outer] * space.faces.weights[outer, None])
+    return inflows

@@ -1,7 +1,7 @@
 """A material's equations as the factors of a test function's jet, and their derivatives by the unknowns' jets."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -45,6 +45,15 @@ class Terms:
         symmetric = all(varying.get((j, b, i, a)) == slope for (i, a, j, b), slope in varying.items())
         symmetric &= np.allclose(constant, constant.transpose(2, 3, 0, 1), rtol=1e-13, atol=0)
         return cls(problem, [term for row in factors for term in row], constant, varying, symmetric)
+
+    def at(self, values: Mapping[str, float]) -> "Terms":
+        """The terms at these values of the free parameters. What depends on those alone becomes constant."""
+        problem, constant = self.problem.at(values), self.constant.copy()
+        fixed = {k: v for k, v in self.varying.items() if {free.name for free in v.free_symbols} <= set(values)}
+        for index, value in zip(fixed, evaluate(list(fixed.values()), {**values, "x": 0.0}), strict=True):
+            constant[index] = value
+        varying = {index: slope for index, slope in self.varying.items() if index not in fixed}
+        return replace(self, problem=problem, constant=constant, varying=varying)
 
     def factors(self, points: np.ndarray, jets: np.ndarray) -> np.ndarray:
         """`(n, unknowns, 1 + d)` at `points (n, d)`, where the unknowns have `jets` of that same shape."""

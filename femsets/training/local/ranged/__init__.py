@@ -1,0 +1,1 @@
+"""Heads over ranges of parameters, as fixed modes times amplitudes that are fitted to many designs."""
