@@ -9,6 +9,7 @@ from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.errors import FemsetsWarning, SolverError
 from femsets.linalg import TooLarge
 from femsets.physics import Problem
+from femsets.training.inverse.fitting import Fitting
 from femsets.training.local import LEAST_GROWTH, Adaptation, Budget, Overrun
 from femsets.training.model.field import NetworkField
 from femsets.training.schedule import TRIAL_STEPS
@@ -29,6 +30,8 @@ _HOPEFUL_LOSS = 1e-4
 """A shared network that ends below the rounds' error is under this loss after its trial. Empirical."""
 _FIRST_SHARE = 0.5
 """Of the time left, what a first march may take. If it is abandoned, the shared network has the rest."""
+_MOST_GUESSES = 6
+"""Each guess costs a solve, or two marches, in every step of a fit."""
 
 
 def uses_local_probes(problem: Problem, network: NetworkSettings, training: TrainingSettings) -> bool:
@@ -39,7 +42,8 @@ def uses_local_probes(problem: Problem, network: NetworkSettings, training: Trai
         and (problem.transient or "velocity" not in problem.vectors),
         "an integral term": problem.has_integrals,
         "both a range and time": problem.ranges and problem.transient,
-        "measurements": problem.data or problem.inferred or problem.incomplete,
+        "an unknown boundary or initial state": problem.incomplete,
+        f"more than {_MOST_GUESSES} guesses": len(problem.inferred) > _MOST_GUESSES,
     }
     obstacle = next((name for name, present in obstacles.items() if present), None)
     if obstacle and network.local is True:
@@ -63,12 +67,15 @@ class Handover:
     @classmethod
     def of(cls, shared: NetworkField, loss: float, budget: Budget, insisted: bool) -> "Handover":
         useful = loss <= _USEFUL_LOSS and len(shared.problem.mesh.cells) <= _USEFUL_CELLS
-        return cls(Adaptation(shared, useful and not shared.problem.transient), budget, loss, insisted)
+        sees_shared = useful and not shared.problem.transient
+        if shared.problem.inferred:  # Only the rounds can tell how much of a parameter's error is the model's own.
+            return cls(Fitting(shared, sees_shared), budget, loss, insisted=True)
+        return cls(Adaptation(shared, sees_shared), budget, loss, insisted)
 
     def take_rounds(self, seconds_left: Callable[[], float], go_on: Callable[[], bool]) -> str:
         """Take rounds until there is a reason to stop, and return it. `go_on` is called after each."""
         adaptation, most = self.adaptation, inf
-        while not isinstance(growth := self.budget.next_growth(adaptation.rounds, seconds_left()), str):
+        while not isinstance(growth := self._next_growth(seconds_left()), str):
             growth = min(growth, most)
             try:
                 adaptation.step(growth, seconds_left() if adaptation.rounds else self._first_seconds(seconds_left()))
@@ -122,7 +129,14 @@ class Handover:
     def _claimed(self) -> float:
         return _ERROR_PER_ROOT_LOSS * sqrt(self.loss)
 
+    def _next_growth(self, left: float) -> float | str:
+        if isinstance(self.adaptation, Fitting):
+            return self.adaptation.next_growth(self.budget, left)
+        return self.budget.next_growth(self.adaptation.rounds, left)
+
     def _first_seconds(self, left: float) -> float:
+        if isinstance(self.adaptation, Fitting) and left > 0:
+            return left
         return inf if self.needed else _FIRST_SHARE * left
 
     def _confirms_shared(self) -> bool:

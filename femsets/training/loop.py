@@ -15,6 +15,7 @@ from femsets.physics import Problem
 from femsets.signals import stop_requests
 from femsets.training.build import prepare
 from femsets.training.handover import Handover, uses_local_probes
+from femsets.training.inverse.fitting import Fitting
 from femsets.training.inverse.uncertainty import InferredValue, inferred_values
 from femsets.training.inverse.warm_start import better_guesses
 from femsets.training.local import Adaptation, Budget, LocalField, Round
@@ -88,9 +89,12 @@ def _train(
     processes.max(0)  # The clocks start once every process is here.
     began = perf_counter() - (saved["seconds"] if saved else 0)
     rng = np.random.default_rng(training.seed)
+    if not (problem.inferred or problem.incomplete):  # Measurements then only score the solution.
+        problem = replace(problem, data=())
+    tries_local = uses_local_probes(problem, network, training)
     if saved:  # The pilot has a deadline, so a second one could end elsewhere.
         problem, rng.bit_generator.state = problem.at(saved["guesses"]), saved["generator"]
-    else:
+    elif not tries_local:
         problem = better_guesses(problem, training, rng, session)
     facts: State = {"guesses": {name: problem.parameters[name] for name in problem.inferred}}
     facts["generator"] = dict(rng.bit_generator.state)
@@ -101,7 +105,7 @@ def _train(
         facts |= {key: saved[key] for key in ("alone", "reserve") if key in saved}
     else:
         trainer.schedule.record(0, processes.max(perf_counter() - began)[0], trainer.best.loss)
-    trainer.schedule.on_trial = uses_local_probes(problem, network, training) and not facts.get("alone")
+    trainer.schedule.on_trial = tries_local and not facts.get("alone")
 
     listening: AbstractContextManager[list[float]]
     listening = stop_requests(announce=not bar.disable) if session.checkpoint else nullcontext([])
@@ -111,7 +115,10 @@ def _train(
         bar.update(1 - bar.n)
     field, history = trainer.field, trainer.schedule.history
     field.assign(trainer.kept)
-    inferred = {} if processes.rank else inferred_values(trainer.checker)
+    if isinstance(local, Fitting):
+        inferred = local.inferred()
+    else:
+        inferred = {} if processes.rank else inferred_values(trainer.checker)
     values = field.inferred.values() if field.inferred else {}
     field = replace(field, network=field.network.cpu(), inferred=None).at(values)
     best, rounds = (local.latest, local.rounds) if local and local.latest else (field, [])
@@ -165,9 +172,10 @@ class _Run:
     def _handover(self, tolerance: float) -> Handover:
         trainer = self.trainer
         # A copy, as the trainer may go on from its latest weights, and on another device.
-        shared = replace(trainer.field, network=deepcopy(trainer.field.network))
+        field = trainer.field
+        shared = replace(field, network=deepcopy(field.network), inferred=deepcopy(field.inferred))
         shared.assign(trainer.kept)
-        shared.network.cpu()
+        shared = replace(shared, network=shared.network.cpu(), inferred=None)
         budget = Budget(tolerance, bool(trainer.training.steps))
         return Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
 

@@ -1,1 +1,1 @@
-"""Inferring parameters from measurements: a warm start before training, and the uncertainty after it."""
+"""Inferring parameters from measurements, with local probes or by the shared network, and their standard errors."""

@@ -1,9 +1,10 @@
-"""The inferred parameters' standard errors, from the Gauss-Newton matrix."""
+"""Which inferred parameters the data determine, and the shared network's standard errors."""
 
 import warnings
 
 import numpy as np
 import torch
+from scipy.sparse.csgraph import connected_components
 
 from femsets.errors import FemsetsWarning
 from femsets.training.optimisers.normal_equations import MOST_WEIGHTS, NormalEquations
@@ -16,6 +17,8 @@ _WIDEST = 0.5
 """A standard error above this share of a parameter's size leaves it undetermined."""
 _ENTANGLED = 0.9
 """From this correlation with an undetermined parameter, a parameter is undetermined too. Empirical."""
+_LINKED = 0.3
+"""From this correlation, two undetermined parameters are said to trade off against each other. Empirical."""
 _DAMPING = 1e-3
 """The damping with which the network's weights are eliminated, over the loss without the measurements. Empirical."""
 _DAMPING_GROWTH, _LEAST_DAMPING = 10, 1e-30
@@ -42,24 +45,44 @@ def inferred_values(checker: Checker) -> dict[str, InferredValue]:
             stacklevel=2,
         )
         return {name: {"value": value, "standard_error": None} for name, value in inferred.values().items()}
-    found: dict[str, InferredValue] = {}
     values, slopes = inferred.values(), np.array(inferred.slopes())
     deviations, correlations = _uncertainty(checker)
-    errors = deviations * slopes
-    vague = ~(errors <= _WIDEST * np.maximum(np.abs(list(values.values())), slopes))
-    # A parameter that trades off against an undetermined one is no better known.
-    for (name, value), error, determined in zip(
-        values.items(), errors, ~vague & (correlations[:, vague] < _ENTANGLED).all(1), strict=True
-    ):
-        found[name] = {"value": value, "standard_error": float(error) if determined else None}
-        if not determined:
-            warnings.warn(
-                f"The data cannot determine '{name}', so its value of {value:.4g} means little. Measure where the "
-                "field depends on it, or give a number for it or for a parameter that has the same effect.",
-                FemsetsWarning,
-                stacklevel=2,
+    return reported(values, deviations * slopes, np.maximum(np.abs(list(values.values())), slopes), correlations)
+
+
+def undetermined(errors: np.ndarray, sizes: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+    """Which parameters have too wide a standard error for their size, or trade off against one that has."""
+    vague = ~(errors <= _WIDEST * sizes)
+    return np.asarray(vague | (correlations[:, vague] >= _ENTANGLED).any(axis=1))
+
+
+def reported(
+    values: dict[str, float], errors: np.ndarray, sizes: np.ndarray, correlations: np.ndarray
+) -> dict[str, InferredValue]:
+    """The values with their standard errors. Undetermined ones get None, and a warning for each set that trades off."""
+    unknown, names = undetermined(errors, sizes, correlations), np.array(list(values))
+    count, labels = connected_components(correlations[np.ix_(unknown, unknown)] >= _LINKED)
+    for group in (names[unknown][labels == label].tolist() for label in range(count)):
+        quoted, numbers = _listed([f"'{name}'" for name in group]), _listed([f"{values[name]:.4g}" for name in group])
+        if group[1:]:
+            message = (
+                f"The sensors cannot tell {quoted} apart. The data cannot determine them, so their values of {numbers} "
+                "mean little. Give a number for one of them, or measure something on which their effects differ."
             )
-    return found
+        else:
+            message = (
+                f"The data cannot determine {quoted}, so its value of {numbers} means little. Measure where the "
+                "field depends on it, or give a number for it or for a parameter that has the same effect."
+            )
+        warnings.warn(message, FemsetsWarning, stacklevel=3)
+    return {
+        name: {"value": value, "standard_error": None if vague else float(error)}
+        for (name, value), error, vague in zip(values.items(), errors, unknown, strict=True)
+    }
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _uncertainty(checker: Checker) -> tuple[np.ndarray, np.ndarray]:

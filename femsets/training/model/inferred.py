@@ -31,12 +31,12 @@ class InferredParameters:
 
     @classmethod
     def of(cls, problem: Problem, device: torch.device) -> "InferredParameters":
-        names, stiffnesses = problem.inferred, list(_stiffnesses(problem))
-        held = set().union(*map(_factors, stiffnesses))
+        names, stiff = problem.inferred, list(stiffnesses(problem))
+        held = set().union(*map(_factors, stiff))
         guesses = torch.tensor([problem.parameters[name] for name in names], dtype=torch.float64, device=device)
         keeps_sign = tuple(symbol(name) in held and problem.parameters[name] != 0 for name in names)
         scales = torch.where(guesses == 0, 1, guesses.abs())
-        factors = set().union(*(term.free_symbols for term in chain(stiffnesses, _other_coefficients(problem))))
+        factors = set().union(*(term.free_symbols for term in chain(stiff, _other_coefficients(problem))))
         is_load = tuple(symbol(name) not in factors for name in names)
         return cls(names, guesses, scales, keeps_sign, is_load, nn.Parameter(torch.zeros_like(guesses)))
 
@@ -58,8 +58,8 @@ class InferredParameters:
         return {name: guess * r.exp() if log else guess + scale * r for name, guess, scale, log, r in parts}
 
 
-def _stiffnesses(problem: Problem) -> Iterator[Expr]:
-    """The coefficients whose change of sign would make the problem ill-posed: diffusion, inertia, films and contacts."""
+def stiffnesses(problem: Problem) -> Iterator[Expr]:
+    """The coefficients whose change of sign makes the problem ill-posed: diffusion, inertia, films and contacts."""
     slopes = list(chain(*(gradient(name, problem.mesh.dim) for name in problem.unknowns)))
     for equation in chain(*(material.equations for material in problem.materials)):
         yield from map(sympy.sympify, (equation.rate, equation.acceleration))

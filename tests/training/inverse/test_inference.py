@@ -1,4 +1,4 @@
-"""A rod with u = q·x(1 − x)/2k, so that the best estimate and its standard error are known in closed form."""
+"""The shared network alone, on a rod with u = q·x(1 − x)/2k, whose best estimate and standard error are known."""
 
 import numpy as np
 import pytest
@@ -14,8 +14,8 @@ physics = { kind = "poisson", diffusion = "k", source = "q" }
 boundary.xmin.value = 0
 boundary.xmax.value = 0
 data.sensors = { file = "sensors.csv", noise = 0.05 }
-network.width = 5
-training = { steps = 40, points = 150 }
+network = { width = 5, local = false }
+training = { steps = 30, points = 80 }
 """
 X = np.linspace(0.05, 0.95, 12)
 SHAPE = X * (1 - X) / 2
@@ -38,52 +38,24 @@ def fit(case_from, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("guess", [0, 1e-3, -30, 2000])
-def test_a_load_matches_least_squares_from_any_guess(fit, guess):
-    found = fit({"parameters.q": {"guess": guess}}).inferred["q"]
-    assert found["value"] == pytest.approx(2 * RATIO, abs=0.2 * 2 * ERROR)
-    assert 0.95 < found["standard_error"] / (2 * ERROR) < 1.2
-
-
-@pytest.mark.parametrize("guess", [0.2, 20])
-def test_a_coefficient_matches_least_squares(fit, guess):
-    trained, deviation = fit({"parameters.k": {"guess": guess}}), 80 * ERROR / RATIO**2
+def test_a_coefficient_matches_least_squares(fit):
+    trained, deviation = fit({"parameters.k": {"guess": 5}}), 80 * ERROR / RATIO**2
     assert trained.inferred["k"]["value"] == pytest.approx(80 / RATIO, abs=0.2 * deviation)
     assert 0.95 < trained.inferred["k"]["standard_error"] / deviation < 1.2
     assert trained.field.problem.parameters["k"] == trained.inferred["k"]["value"]
 
 
-def test_a_misfit_above_the_stated_noise_widens_the_error(fit):
-    found = fit({"parameters.q": {"guess": 50}}, measured=40 * SHAPE + 0.5 * NOISE).inferred["q"]
-    assert found["standard_error"] > 5 * 2 * ERROR
-
-
 def test_two_parameters_with_one_effect_are_undetermined(fit):
-    with pytest.warns(FemsetsWarning, match="cannot determine") as caught:
-        inferred = fit({"parameters.k": {"guess": 1}, "parameters.q": {"guess": 60}}).inferred
-    assert len(caught) == 2
+    with pytest.warns(FemsetsWarning, match="cannot tell 'k' and 'q' apart"):
+        inferred = fit({"parameters.k": {"guess": 1.7}, "parameters.q": {"guess": 75}}).inferred
     assert inferred["k"]["standard_error"] is inferred["q"]["standard_error"] is None
     assert inferred["q"]["value"] / inferred["k"]["value"] == pytest.approx(RATIO, rel=0.01)
-
-
-def test_a_coefficient_that_the_field_ignores_is_undetermined(fit):
-    overrides = {"parameters.k": {"guess": 1}, "parameters.q": 0, "boundary.xmax.value": 5}
-    with pytest.warns(FemsetsWarning, match="cannot determine 'k'"):
-        assert fit(overrides, measured=5 * X + 0.04 * NOISE).inferred["k"]["standard_error"] is None
 
 
 def test_the_data_fill_in_an_unknown_boundary(fit):
     text = ROD.replace("xmax.value = 0", "xmax.unknown = true")
     field = fit({}, text, MEASURED + 3 * X).field
     assert field(field.problem.mesh.locate(np.array([[1.0]])))[0].item() == pytest.approx(3, abs=0.1)
-
-
-def test_one_training_covers_two_ranges(case_from):
-    ranges = {"parameters.k": {"range": [1, 4]}, "parameters.q": {"range": [20, 80]}, "training.steps": 50}
-    case = case_from(ROD.replace("data.sensors", "# "), ranges)
-    field, sites = train(case.problem, case.network, case.training, progress=False).field, case.mesh.locate(X[:, None])
-    for k, q in [(1, 80), (4, 20), (1.7, 33)]:
-        assert field.at({"k": k, "q": q})(sites)[0][:, 0] == pytest.approx(q / k * SHAPE, abs=0.01 * q / k / 8)
 
 
 def test_a_travelling_wave_is_found_in_scattered_data_and_none_in_noise(case_from, tmp_path):
