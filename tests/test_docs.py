@@ -15,6 +15,7 @@ import femsets.training
 from femsets.cli import _parser
 from femsets.fem.adaptive import BUDGET, COUPLED_BUDGET
 from femsets.physics import KINDS
+from femsets.training.schedule import TRIAL_STEPS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -99,7 +100,9 @@ def test_the_tutorial_runs_as_written(command, brief, capsys):
     assert extremes["von_mises"]["fem"]["max"]["value"] == pytest.approx(1e6 * float(peak), rel=0.05)
 
 
-@pytest.mark.parametrize("page", sorted({page for page, _ in written_in("python")} - {"tutorial.md"}))
+@pytest.mark.parametrize(
+    "page", sorted({page for page, _ in written_in("python")} - {"tutorial.md", "measurements.md"})
+)
 def test_python_examples_run(page, command, brief):
     names = {}
     for language, code in blocks(page):
@@ -109,6 +112,19 @@ def test_python_examples_run(page, command, brief):
             if arguments[0] == "example":
                 assert command(*arguments).status == 0
     assert names.keys() - {"__builtins__"}
+
+
+def test_the_thermocouples_give_the_contact_resistance(command, no_picture, monkeypatch, capsys):
+    train, names = femsets.training.train, {}
+
+    def few_steps(problem, network, training, **options):
+        return train(problem, network, training.model_copy(update={"steps": TRIAL_STEPS, "points": 60}), **options)
+
+    monkeypatch.setattr(femsets.training, "train", few_steps)
+    exec(dict(written_in("python"))["measurements.md"], names)
+    assert abs(names["found"]["value"] - 2e-4) < 2 * names["found"]["standard_error"] < 1e-5
+    assert names["result"].verdict == "pass"
+    assert f"`{capsys.readouterr().out.strip()}`" in text("measurements.md")
 
 
 def test_the_example_of_a_new_physics_solves(monkeypatch, tmp_path):

@@ -142,7 +142,7 @@ def test_a_modulus_and_poissons_ratio_from_a_displacement_and_a_load_from_a_stre
     text = """
     mesh = { box = [[0, 0], [2, 1]], cells = [4, 2] }
     parameters = { E = { guess = 7e9 }, nu = { guess = 0.2 }, p = { guess = 0 } }
-    physics = { kind = "elasticity", plane = "strain", youngs_modulus = "E", poisson_ratio = "nu" }
+    physics = { kind = "elasticity", plane = "strain", young = "E", poisson_ratio = "nu" }
     boundary = { xmin.displacement_x = 0, ymin.displacement_y = 0, xmax.traction = ["p", 0] }
     data.sensors = { file = "sensors.csv", noise = "1e-4 * abs(value)" }
     """
