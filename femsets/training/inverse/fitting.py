@@ -180,10 +180,10 @@ class Fitting(Adaptation):
         return there, self._terms
 
     def _move(self, raw: np.ndarray) -> None:
-        problem = self.shared.problem.at(self._guesses.values(raw))
-        vars(self)["_terms"] = [replace(term, problem=problem) for term in self._terms]
+        values = self._guesses.values(raw)
+        vars(self)["_terms"] = [term.at(values) for term in self._free_terms]
         vars(self).pop("_breakpoints", None)
-        self.shared = replace(self.shared, problem=problem)
+        self.shared = replace(self.shared, problem=self.shared.problem.at(values))
 
     def _noise(self, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The noise's part of the standard errors, the parameters' sizes, and the magnitudes of their correlations."""
@@ -204,6 +204,10 @@ class Fitting(Adaptation):
     @property
     def _raw(self) -> np.ndarray:
         return self.fit.raw if self.fit else self._guesses.start
+
+    @cached_property
+    def _free_terms(self) -> list[Terms]:
+        return [Terms.of(self.shared.problem, material) for material in self.shared.problem.materials]
 
     @cached_property
     def _guesses(self) -> Guesses:
