@@ -9,13 +9,18 @@ const panels = Array.from(document.querySelectorAll("canvas[data-kind]"), (canva
   { canvas, context: canvas.getContext("2d", { willReadFrequently: true }), kind: canvas.dataset.kind }));
 
 function readControls() {
-  const field = scene.fields[byId("field").value], group = scene.groups[field.group];
+  const stored = scene.fields[byId("field").value], group = scene.groups[stored.group];
   const frame = Number(byId("time")?.value ?? 0), kind = byId("kind")?.value ?? ERROR_KINDS[0];
-  const values = {};
-  for (const solver in field.values) values[solver] = nodeValues(field.values[solver], frame);
-  Object.assign(state, { field, group, frame, kind, values, errors: group.errors[kind] });
+  const design = designs && chosenDesign(stored), moved = Boolean(design?.frames), values = {};
+  // FEM and the errors belong to the middle design, so no other shows them.
+  if (moved) values.network = design.frames[frame];
+  else for (const solver in stored.values) values[solver] = nodeValues(stored.values[solver], frame);
+  const held = moved && byId("hold").checked;
+  const field = { ...stored, ...design?.scale, ...(held && { low: stored.low, high: stored.high }) };
+  Object.assign(state, { field, group, frame, kind, values, design, moved, held });
+  state.errors = moved ? undefined : group.errors[kind];
   Object.assign(state, { edges: byId("edges")?.checked, boundaries: byId("boundaries")?.checked });
-  state.ranked = scene.dim > 1 && kind === ERROR_KINDS[0] && group.worst.length > 0;
+  state.ranked = !moved && scene.dim > 1 && kind === ERROR_KINDS[0] && group.worst.length > 0;
   if (scene.dim === 1 || state.shape) return;
   const axis = AXES.indexOf(byId("axis")?.value);
   // Just short of the ends, and off the middle, where a plane of nodes is likely.
@@ -25,14 +30,14 @@ function readControls() {
 }
 
 function writeCaptions() {
-  const { field, group, kind, errors, shape } = state, { units } = scene;
+  const { field, group, kind, errors, shape, design, moved, held } = state, { units } = scene;
   const say = (id, text) => byId(id) && (byId(id).textContent = text);
   const number = (value) => withUnit(written(value, field.high - field.low, 3), field.unit);
   const time = scene.times && withUnit(`t = ${written(scene.times[state.frame], scene.times.at(-1), 4)}`, units.time);
   const cut = shape?.cut &&
     withUnit(`${AXES[shape.cut.axis]} = ${coordinate(shape.cut.at, shape.cut.axis)}`, units.length);
   const gaps = (values) => (values.some(Number.isNaN) ? `, not a number where ${shape ? "hatched" : "missing"}` : "");
-  for (const solver in field.values) {
+  for (const solver in state.values) {
     const where = `${time ? ` at ${time}` : ""}${cut ? `, cut at ${cut}` : ""}`;
     say(`${solver}-shows`, headed(field.name, field.unit) + where + gaps(state.values[solver]));
   }
@@ -40,11 +45,15 @@ function writeCaptions() {
   say("cut-shown", cut || "");
   say("error-name", kind === "estimated" ? "Estimated error" : "Error");
   say("error-shows", errors ? group.name + (time ? ", over all times" : "") + gaps(errors) : `none for ${group.name}`);
-  const clipped = field.low > field.least || field.high < field.most;
+  if (design) writeDesign(design, field, group);
+  if (moved) for (const id of ["fem-shows", "error-shows"]) say(id, "not known for this design");
+  document.body.classList.toggle("moved", moved);
+  const clipped = !held && (field.low > field.least || field.high < field.most);
   say("scale-note", [
     `The values run from ${number(field.least)} to ${number(field.most)}${time ? " over all times" : ""}.`,
     clipped ? `The scale covers ${number(field.low)} to ${number(field.high)} only, so that a narrow peak, as at a ` +
       "singular corner, does not hide the rest." : "",
+    held ? "The scale is that of the middle design, and a value beyond it takes the colour of its end." : "",
     errors && !group.decides ? "This field is derived, and its error does not decide the verdict." : "",
     state.ranked ? "Dots mark the worst cells, by rank." : "",
   ].join(" "));
@@ -150,7 +159,12 @@ function recut(side) {
 function start() {
   const when = (id, name, handler) => byId(id)?.addEventListener(name, handler);
   scene.fields.forEach(({ name }, number) => byId("field").add(new Option(name, number)));
-  for (const id of ["field", "time", "kind", "edges", "boundaries"]) when(id, "input", redraw);
+  for (const id of ["field", "time", "kind", "edges", "boundaries", "hold"]) when(id, "input", redraw);
+  for (const slider of sliders) slider.addEventListener("input", redraw);
+  when("middle", "click", () => {
+    for (const slider of sliders) slider.value = 0;
+    redraw();
+  });
   // A new cut takes away the half that is nearer to the eye.
   when("axis", "input", () => recut(Math.sign(viewAxes(state.camera)[2][AXES.indexOf(byId("axis").value)]) || 1));
   when("position", "input", () => recut(state.side));

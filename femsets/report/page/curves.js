@@ -32,7 +32,9 @@ function drawChart(panel, state) {
     if (kind !== "error") {
       const every = scene.times ? (scene.times.length - 1) / 5 : Infinity;
       scene.times?.forEach((_, frame) => {
-        if (frame % every === 0) stroke(context, curve(nodeValues(state.field.values[kind], frame)), "#ccd3db", 1);
+        if (frame % every) return;
+        const values = state.moved ? state.design.frames[frame] : nodeValues(state.field.values[kind], frame);
+        stroke(context, curve(values), "#ccd3db", 1);
       });
       stroke(context, curve(state.values[kind]), SOLVER_COLOURS[kind], 2.5);
     } else if (state.errors) {

@@ -16,6 +16,12 @@ function drawPanel(panel, state) {
   canvas.width = Math.max(1, Math.round(ratio * canvas.clientWidth));
   canvas.height = Math.max(1, Math.round(ratio * canvas.clientHeight));
   context.scale(ratio, ratio);
+  if (state.moved && ["fem", "error"].includes(panel.kind)) {
+    label(context, "Known only for the middle design", canvas.clientWidth / 2, canvas.clientHeight / 2, "center");
+    panel.under = () => null;
+    panel.scale = panels[0].scale;
+    return;
+  }
   panel.under = scene.dim === 1 ? drawChart(panel, state) : drawPicture(panel, state, ratio);
 }
 
@@ -93,6 +99,7 @@ function readings({ element, group, value }, state) {
   const point = AXES.slice(0, scene.dim).map((_, axis) =>
     coordinate(value(scene.points.filter((_, k) => k % scene.dim === axis)), axis));
   const reading = (values) => values && written(value(values), state.field.high - state.field.low, 4);
+  const errors = state.moved ? {} : state.group.errors;
   return [
     ["at", withUnit(`(${point.join(", ")})`, scene.units.length)],
     ["cell", scene.elementNumbers?.[element]],
@@ -102,7 +109,7 @@ function readings({ element, group, value }, state) {
     ["field", headed(state.field.name, state.field.unit)],
     ["network", reading(state.values.network)],
     ["FEM", reading(state.values.fem)],
-    ["error", state.group.errors.measured && percent(state.group.errors.measured[element])],
-    ["estimated error", state.group.errors.estimated && percent(state.group.errors.estimated[element])],
+    ["error", errors.measured && percent(errors.measured[element])],
+    ["estimated error", errors.estimated && percent(errors.estimated[element])],
   ].filter(([, text]) => text !== undefined);
 }

@@ -1,6 +1,5 @@
 """What the page's script draws, as plain values for JSON. `scene.js` unpacks it."""
 
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,9 @@ import numpy as np
 from femsets.case import Case, OutputUnits
 from femsets.physics import Field, Problem
 from femsets.report.page.legend import Legend
+from femsets.report.page.packing import packed, quantised, span
 from femsets.report.page.sketch import Sketch
+from femsets.report.page.surrogate import surrogate
 from femsets.report.page.worst import WorstCell, file_numbers
 from femsets.validation import deciding_groups
 
@@ -17,7 +18,6 @@ Errors = Mapping[str, Mapping[str, np.ndarray]]
 """Errors (nc,) by their kind, "measured" or "estimated", and by group."""
 
 _FRAMES = ((41, 20_000), (21, 70_000), (11, np.inf))  # how many times, and the most nodes times that many
-_LEVELS = 65534  # of a stored value; the next stands for one that is not finite
 _TAIL = 2  # percent of the nodes at each end that may lie off the scale of a derived field
 _DECADES = 6  # the most on the scale of the error
 _MOST_SENSORS = 3000
@@ -41,7 +41,8 @@ def scene(
     problem, mesh = case.problem, case.mesh
     centre = (drawn.points.min(axis=0) + drawn.points.max(axis=0)) / 2
     elements, owners = np.unique(np.r_[drawn.owners, mesh.facet_cells[drawn.facets, 0]], return_inverse=True)
-    frames = next(count for count, most in _FRAMES if count * len(drawn.points) <= most)
+    choices = _FRAMES[bool(problem.ranges) :]  # Over ranges, each time is sampled at many designs.
+    frames = next(count for count, most in choices if count * len(drawn.points) <= most)
     times = np.linspace(0, problem.duration, frames) if problem.transient else None
 
     def placed(points: Any) -> np.ndarray:
@@ -53,23 +54,25 @@ def scene(
         "centre": units.length(centre).tolist(),
         "extent": units.length(mesh.extent),
         "units": {"length": units.length.label, "time": units.time.label},
-        "points": _packed(placed(drawn.points)),
-        "cells": _packed(drawn.cells),
-        "sides": _packed(drawn.sides),
-        "cellElements": _packed(owners[: len(drawn.cells)]),
-        "sideElements": _packed(owners[len(drawn.cells) :]),
-        "sideGroups": _packed(boundaries.drawn_as[drawn.facets]),
-        "elementRegions": _packed(regions.drawn_as[elements]),
-        "elementPatches": None if patches is None else _packed(patches[elements]),
-        "elementNumbers": _packed(file_numbers(mesh)[elements]) if drawn.merged is None else None,
+        "points": packed(placed(drawn.points)),
+        "cells": packed(drawn.cells),
+        "sides": packed(drawn.sides),
+        "cellElements": packed(owners[: len(drawn.cells)]),
+        "sideElements": packed(owners[len(drawn.cells) :]),
+        "sideGroups": packed(boundaries.drawn_as[drawn.facets]),
+        "elementRegions": packed(regions.drawn_as[elements]),
+        "elementPatches": None if patches is None else packed(patches[elements]),
+        "elementNumbers": packed(file_numbers(mesh)[elements]) if drawn.merged is None else None,
         "boundaries": [{"name": group.name, "colour": group.colour} for group in boundaries.groups],
         "regions": [{"name": group.name, "colour": group.colour} for group in regions.groups],
         "times": None if times is None else units.time(times).tolist(),
         "fields": _fields(problem, drawn, solutions, times, units),
+        "designs": surrogate(case, units, solutions.get("network"), drawn.sites, times),
         "groups": [
             {
                 "name": group,
                 "decides": group in deciding_groups(problem),
+                "unknown": group in problem.unknown_groups,
                 "worst": placed([cell.centre for cell in worst.get(group, ())]).tolist(),
                 **_errors(
                     {kind: drawn.peaks(mesh, by[group], elements) for kind, by in errors.items() if group in by},
@@ -102,14 +105,16 @@ def _fields(
             columns = {f"{group} (magnitude)": lengths} | columns
         for name, values in columns.items():
             scale = _scale(np.ravel(list(values.values())), robust=group not in deciding_groups(problem))
-            stored = {solver: _quantised(column) for solver, column in values.items()}
+            stored = {solver: quantised(column) for solver, column in values.items()}
             fields.append({"name": name, "unit": unit.label, "group": number, "values": stored, **scale})
+            if name not in names:
+                fields[-1]["components"] = names
     return fields
 
 
 def _scale(values: np.ndarray, robust: bool) -> dict[str, Any]:
     """The ends of a colour scale. If `robust`, they leave out a peak that would take a third of it or more."""
-    least, most = low, high = _span(values)
+    least, most = low, high = span(values)
     if robust and least < most:
         lower, upper = np.percentile(values[np.isfinite(values)], [_TAIL, 100 - _TAIL]).tolist()
         if upper > lower:
@@ -125,29 +130,10 @@ def _errors(by_kind: Mapping[str, np.ndarray], tolerance: float) -> dict[str, An
     lower, upper = np.percentile(logs, [2, 100]) if len(logs) else (mark, mark)
     high = int(np.ceil(max(upper, mark + 0.01)))
     low = int(np.floor(min(max(lower, high - _DECADES), mark - 0.01)))
-    return {"errors": {kind: _packed(values) for kind, values in by_kind.items()}, "low": low, "high": high}
-
-
-def _span(values: np.ndarray) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-
-
-def _quantised(values: np.ndarray) -> dict[str, Any]:
-    """Two bytes a value: low + level · step."""
-    low, high = _span(values)
-    step = high / _LEVELS - low / _LEVELS
-    levels = np.where(np.isfinite(values), np.rint((values - low) / (step or 1)).clip(0, _LEVELS), _LEVELS + 1)
-    return {"low": low, "step": step, "missing": _LEVELS + 1, "levels": _packed(levels.astype(np.uint16))}
-
-
-def _packed(array: np.ndarray) -> dict[str, str]:
-    """An array in the smallest type that holds it, little-endian and in base 64."""
-    kind = np.dtype(np.float32) if array.dtype.kind == "f" else np.min_scalar_type(int(array.max(initial=0)))
-    return {"type": kind.name, "base64": b64encode(array.astype(kind.newbyteorder("<")).tobytes()).decode()}
+    return {"errors": {kind: packed(values) for kind, values in by_kind.items()}, "low": low, "high": high}
 
 
 def _colours(name: str) -> dict[str, str]:
     from matplotlib import colormaps  # Slow to import, and most commands draw nothing.
 
-    return _packed(colormaps[name](np.arange(256), bytes=True)[:, :3])
+    return packed(colormaps[name](np.arange(256), bytes=True)[:, :3])

@@ -12,6 +12,7 @@ _SMOOTH = {1: 400, 2: 12_000, 3: 32_000}  # simplices, up to which cells are sub
 _MOST = {1: 4_000, 2: 60_000, 3: 100_000}  # simplices, beyond which vertices are merged
 _DEEPEST = {1: 8, 2: 4, 3: 3}  # subdivisions
 _IN_TIME = 4  # Every node is stored at many times, so a 2D or 3D transient gets this many times fewer simplices.
+_OVER_RANGES = 2  # Likewise for the modes of a case with ranges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Sketch:
 def sketch(problem: Problem) -> Sketch:
     """The finest sketch that keeps the page small."""
     mesh = problem.mesh
-    share = _IN_TIME if problem.transient and mesh.dim > 1 else 1
+    share = 1 if mesh.dim == 1 else _IN_TIME if problem.transient else _OVER_RANGES if problem.ranges else 1
     facets = np.unique(np.concatenate([mesh.exterior, *mesh.boundaries.values()]))
     if len(mesh.cells) > _MOST[mesh.dim] // share:
         return _thinned(problem, facets, _MOST[mesh.dim] // share)

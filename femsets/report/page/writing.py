@@ -20,7 +20,7 @@ from femsets.report.page.worst import worst_cells
 from femsets.report.summary import Summary
 from femsets.validation import deciding_groups
 
-_SCRIPTS = ("scene.js", "raster.js", "marks.js", "curves.js", "panels.js", "controls.js")
+_SCRIPTS = ("scene.js", "designs.js", "raster.js", "marks.js", "curves.js", "panels.js", "controls.js")
 
 
 def write_page(
@@ -61,6 +61,7 @@ def write_page(
         script=script,
         scene=data,
         solvers=list(solved),
+        ranged=bool(case.problem.ranges),
         kinds=list(errors),
         boundaries=boundaries.groups,
         regions=regions.groups,
