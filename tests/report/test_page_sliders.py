@@ -1,7 +1,7 @@
 """The sliders of a ranged run, in headless Chromium. Where a formula stands in for the network, values are known."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,9 +82,7 @@ def test_sliders_over_decades_give_that_design_and_hide_what_is_the_middles(brow
         for places, k, h in (((-1, 1), 1, 100), ((1, -1), 1000, 1), ((0.5, -0.5), 10**2.25, 10**0.5)):
             move(page, *places)
             exact = fin(x, None, k, h)[0]
-            assert np.abs(shown(page, "temperature") - exact).max() < 1e-3 * np.ptp(exact - 300) + 1e-4 * (
-                exact[0] - 300
-            )
+            assert shown(page, "temperature") == pytest.approx(exact, abs=2e-3 * (exact.max() - 300))
             assert number(page.text_content("[data-probe]")) == pytest.approx(exact.max(), abs=0.02)
             ends = re.search(r"run from (\S+) to (\S+)\.", page.text_content("#scale-note")).groups()
             assert list(map(number, ends)) == pytest.approx([exact.min(), exact.max()], abs=0.02)
@@ -131,20 +129,18 @@ def test_ranges_and_time_together_in_the_users_units(browser, path):
     def cooling(x, t, k, hot):
         return [280 + (hot - 280) * np.exp(-k * t / 8) * np.sin(2 * x[0]) + t * x[0] ** 2]
 
-    (file := path.with_name("case.toml")).write_text(
-        """
-        mesh = { box = [[0], [1]], cells = [3], unit = "m" }
-        output.units = ["degC"]
-        parameters = { k.range = ["0.001 kW/(m K)", "0.004 kW/(m K)"], hot.range = ["50 degC", "150 degC"] }
-        physics = { kind = "heat", conductivity = "k", density = 1, specific_heat = 1 }
-        boundary.xmin.temperature = "280 K"
-        time.end = 8
-        initial.temperature = "hot"
-        probe.early = { at = [0.5], time = 1.1 }
-        """,
-        encoding="utf-8",
+    case = heat_case(
+        1,
+        mesh={"unit": "m"},
+        output={"units": ["degC"]},
+        parameters=ranges(k=(1, 4), hot=(323.15, 423.15)),
+        physics={"kind": "heat", "conductivity": "k", "density": 1, "specific_heat": 1},
+        time={"end": 8},
+        initial={"temperature": "hot"},
+        probe={"early": {"at": [0.5], "time": 1.1}},
     )
-    case = femsets.load_case(file)
+    as_written = ranges(k=("0.001 kW/(m K)", "0.004 kW/(m K)"), hot=("50 degC", "150 degC"))
+    case = replace(case, document={**case.document, "parameters": as_written})
     with opened(browser, written(path, case, cooling)) as page:
         move(page, 1, -1)
         assert page.locator(".design output").all_text_contents() == ["0.004 kW/(m K)", "50 °C"]

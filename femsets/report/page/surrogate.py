@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import lstsq, qr
 
 from femsets.case import Case, OutputUnits
 from femsets.mesh import Sites
@@ -26,7 +26,7 @@ Key = tuple[str, str]
 """What some numbers are, "mean", "amplitudes" or "probe", and the name of their field or probe."""
 
 _SNAPSHOTS = (14, 22, 30, 36, 42, 48)  # designs at every node, by the number of parameters; time counts as two
-_DESIGNS = (36, 100, 200, 280, 360, 420)  # designs at the chosen nodes, by the number of parameters
+_DESIGNS = (40, 160, 260, 340, 400, 440)  # designs at the chosen nodes, by the number of parameters
 _HELD_OUT = 6  # designs, of which every third is at a corner of the ranges
 _SPARE_NODES = 64  # at random, beside one for each mode, so that what the modes lack averages out
 _NEGLIGIBLE = 1e-4  # a mode's share of the spread, below which it is left out
@@ -109,8 +109,8 @@ def surrogate(
             blocks["amplitudes", name] = amplitudes[..., 1:].reshape(len(places), -1)
     for number, (name, probe) in enumerate(case.probes.items()):
         blocks["probe", name] = some[probe.field][:, [len(tiled) + number]]
-    typical = {name: np.median(found) for name, found in spreads.items()}
-    sizes = {(kind, name): typical[case.probes[name].field if kind == "probe" else name] for kind, name in blocks}
+    scales = _spreads(problem, some)
+    sizes = {(kind, name): scales[case.probes[name].field if kind == "probe" else name] for kind, name in blocks}
     degrees, fits = _fitted(problem, places, blocks, sizes)
 
     def held_out(name: str) -> np.ndarray:
@@ -234,14 +234,21 @@ def _modes(snapshots: Columns, spreads: Columns) -> dict[str, tuple[np.ndarray, 
 
 
 def _fitted(
-    problem: Problem, places: np.ndarray, blocks: Mapping[Key, np.ndarray], sizes: Mapping[Key, Any]
+    problem: Problem, places: np.ndarray, blocks: Mapping[Key, np.ndarray], sizes: Mapping[Key, np.ndarray]
 ) -> tuple[np.ndarray, dict[Key, _Fit]]:
-    """The degrees (terms, P) of the terms that all the blocks (designs, k) share, and each block's fit."""
+    """The degrees (terms, P) of the terms that all the blocks (designs, k) share, and each block's fit.
+
+    `sizes` (designs,) are what each block's differences are measured by.
+    """
     logarithmic = np.array([low > 0 for low, _ in problem.ranges.values()])
     trends = {key: trend_of(places, block, logarithmic, key[0] != "amplitudes") for key, block in blocks.items()}
     rests = {key: trends[key].rest(places, block) for key, block in blocks.items()}
-    degrees = chosen_degrees(
-        places, np.hstack([(rest - rest.mean(axis=0)) / sizes[key] for key, rest in rests.items()])
-    )
-    inverse = np.linalg.pinv(terms_at(places, degrees))
-    return degrees, {key: _Fit(trends[key], inverse @ rest) for key, rest in rests.items()}
+    # Each design counts by its own spread, so that one with a small answer is fitted as well as one with a large.
+    weights = {key: trends[key].size(places) / sizes[key][:, None] for key in blocks}
+    scaled = [(rest - rest.mean(axis=0)) * np.median(weights[key]) for key, rest in rests.items()]
+    degrees = chosen_degrees(places, np.hstack(scaled))
+    terms = terms_at(places, degrees)
+    return degrees, {
+        key: _Fit(trends[key], lstsq(weights[key] * terms, weights[key] * rest, lapack_driver="gelsy")[0])
+        for key, rest in rests.items()
+    }
