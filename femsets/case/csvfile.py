@@ -40,8 +40,13 @@ class CsvFile:
         """The header's cells without their units."""
         return [_heading(cell)[0] for cell in self.header]
 
-    def positions(self, names: Sequence[str]) -> dict[str, int]:
-        """The column of each name that the header has, in any letter case. Warns if the header gives it a unit."""
+    @property
+    def units(self) -> list[str | None]:
+        """The unit in brackets in each of the header's cells."""
+        return [_heading(cell)[1] for cell in self.header]
+
+    def positions(self, names: Sequence[str], converted: bool = False) -> dict[str, int]:
+        """The column of each name that the header has, in any letter case. Warns of a unit that is not `converted`."""
         positions = {}
         for name in names:
             # Where two names differ only in letter case, as T and t do, each takes its own spelling.
@@ -50,10 +55,14 @@ class CsvFile:
                 raise InputError(f"there is more than one column '{name}'. Keep one.")
             if found:
                 positions[name] = found[0]
-        if with_units := [repr(self.header[k]) for k in positions.values() if _heading(self.header[k])[1]]:
+        if not converted:
+            self.warn_of_units([k for k in positions.values() if self.units[k]])
+        return positions
+
+    def warn_of_units(self, columns: Sequence[int]) -> None:
+        if with_units := [repr(self.header[k]) for k in columns]:
             message = f"{self.path}: units are not converted, so {', '.join(with_units)} must be in the case's own."
             warnings.warn(message, FemsetsWarning, stacklevel=3)
-        return positions
 
     def cells(self, positions: Mapping[str, int]) -> list[Row]:
         """Each row's cells in those columns. Refuses a row of another width, and an ambiguous decimal mark."""
@@ -72,6 +81,45 @@ def read_csv(path: Path, *headers: Sequence[str]) -> CsvFile:
     start, separator = _find_header(lines, next((h for h in headers if h[0].casefold() in top), headers[-1]))
     (_, header), *rows = _rows(lines, start, separator)
     return CsvFile(path, separator, header, rows)
+
+
+def read_pairs(path: Path) -> CsvFile:
+    """A file of two columns with any header, or with none. The values start at the first line of two numbers."""
+    lines = read_text(path, MAX_BYTES)[0].split("\n")
+    for start, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
+        for separator in (*_SEPARATORS, " "):
+            cells = _filled(line, separator)
+            if len(cells) < 2 or line.lstrip().startswith(("#", "%")) or not all(map(_NUMBER.fullmatch, cells)):
+                continue
+            if len(cells) > 2:
+                raise InputError(
+                    f"line {start + 1}: has {len(cells)} columns, and a table has two. Remove the others. With "
+                    "decimal commas, separate the columns by semicolons."
+                )
+            header = _header_above(lines[:start], separator)
+            rows = list(_rows(lines, start, separator))
+            blank = next(k for k, cell in enumerate(rows[0][1]) if cell)
+            rows = [(number, row if any(row[:blank]) else row[blank:]) for number, row in rows]
+            return CsvFile(path, separator, header, rows)
+    raise InputError("no line near the top holds two numbers. Give two columns: the argument, and the value there.")
+
+
+def _filled(line: str, separator: str) -> list[str]:
+    """A line's cells that are not empty."""
+    return [cell for _, cells in _rows([line[:100_000]], 0, separator) for cell in cells if cell]
+
+
+def _header_above(lines: list[str], separator: str) -> list[str]:
+    """The last of these lines that has two cells. A faulty row of values must not pass for a header or a title."""
+    header = ["column 1", "column 2"]
+    for number, line in enumerate(lines, 1):
+        cells = _filled(line, separator)
+        if separator == " ":
+            cells = re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]]+)?", line[:400].lstrip("#% \t"))
+        if len(cells) <= 2 and any(map(_NUMBER.fullmatch, cells)) and not line.lstrip().startswith(("#", "%")):
+            raise InputError(f"line {number}: {line.strip()[:60]!r} is not two numbers. Correct or remove it.")
+        header = cells if len(cells) == 2 else header
+    return header
 
 
 def cell_number(text: str, line: int, column: str, measured: bool) -> float:

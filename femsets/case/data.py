@@ -10,14 +10,14 @@ from sympy import Expr
 from femsets.case.groups import span_of
 from femsets.case.parameters import require_fixed
 from femsets.case.schema import CaseFile
-from femsets.case.table import Table, read_table
+from femsets.case.table import Table, UnitOf, read_curve, read_table
 from femsets.case.text import find_file
 from femsets.errors import InputError, suggest
 from femsets.mesh import Mesh, format_point
 from femsets.physics import AXES, Measurements, Physics, evaluate, parse, respelt, spelt, symbol
 
 Files = Path | Mapping[str, Table]
-"""The folder that a case's file names start from, or the files' contents by table: "data.NAME" and "exact"."""
+"""The folder that a case's file names start from, or their contents by table: "data.NAME", "table.NAME", "exact"."""
 
 EXACT = "exact"
 
@@ -25,6 +25,7 @@ EXACT = "exact"
 def named_files(tables: CaseFile, physics: Physics) -> dict[str, str]:
     """The file that each table names. In [exact], `file` may also be a field of a custom equation."""
     names = {f"data.{name}": table.file for name, table in tables.data.items()}
+    names |= {f"table.{name}": table.file for name, table in tables.table.items() if table.file is not None}
     written = respelt(tables.exact, ["file", *physics.fields], EXACT).get("file")
     is_field = spelt("file", physics.fields) in physics.fields and not str(written).lower().endswith(".csv")
     if written is None or is_field:
@@ -34,7 +35,9 @@ def named_files(tables: CaseFile, physics: Physics) -> dict[str, str]:
     return names | {EXACT: written}
 
 
-def read_files(names: Mapping[str, str], files: Files, physics: Physics, dim: int, timed: bool) -> dict[str, Table]:
+def read_files(
+    names: Mapping[str, str], files: Files, physics: Physics, dim: int, timed: bool, unit_of: UnitOf | None
+) -> dict[str, Table]:
     """The contents of `named_files`."""
     if not isinstance(files, Path):
         return {key: files[key] for key in names}
@@ -42,7 +45,11 @@ def read_files(names: Mapping[str, str], files: Files, physics: Physics, dim: in
     spare = [name for name in (*AXES, "t") if name not in required]
     for key, name in names.items():
         try:
-            contents[key] = read_table(find_file(files, name), required, spare, measured=physics.fields)
+            if key.startswith("table."):
+                contents[key] = read_curve(find_file(files, name), si=bool(unit_of))
+            else:
+                path = find_file(files, name)
+                contents[key] = read_table(path, required, spare, measured=physics.fields, unit_of=unit_of)
         except InputError as error:
             raise InputError(f"{key}.file: {error}") from None
     return contents

@@ -24,7 +24,7 @@ _HINTS = {
     "[\u2018\u2019\u201c\u201d\u201e]": "Use straight quotes.",
     r"=\s*[-+]?[0-9]+,[0-9]": "Write a decimal point, not a comma.",
     r"=\s*[-+]?(\.[0-9]|[0-9]+\.(?![0-9]))": "Write a digit on both sides of a decimal point.",
-    r"=\s*[-+]?[0-9.]+ +[^\W\d]": "Leave out the unit.",
+    r"=\s*[-+]?[0-9.]+ +[^\W\d]": 'Put a number with a unit in quotes, as in "210 GPa", and give mesh.unit.',
     r"^\s*\[[^\]\"']*\w +\w": 'Put a name that has spaces in quotes, as in [boundary."left wall"].',
     r"^\s*(;|//|%|!)": "Start a comment with #.",
     "[^\x00-\x7f]": "Put names with other than ASCII letters in quotes, and use a plain minus sign.",

@@ -11,6 +11,7 @@ from sympy import Expr
 from femsets.case.assembly import build_problem
 from femsets.case.boundaries import named_boundary
 from femsets.case.case import Case, Integral, Probe
+from femsets.case.consistency import require_consistent
 from femsets.case.contacts import opened_at_contacts
 from femsets.case.data import EXACT, Files, named_files, read_files, scattered, with_noise
 from femsets.case.dimensions import Dimensions
@@ -19,6 +20,7 @@ from femsets.case.groups import span_of, with_groups
 from femsets.case.output import chosen_units
 from femsets.case.parameters import Parameters, resolve_parameters
 from femsets.case.points import located
+from femsets.case.quantities import Converter
 from femsets.case.schema import CaseFile, IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
@@ -56,15 +58,21 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
             )
     if tables.mesh.axisymmetric:
         require_section(mesh)
-    dimensions = Dimensions(tables.physics.kind, mesh.dim, tables.mesh.axisymmetric)
-    parameters = resolve_parameters(tables.parameters, physics)
+    dimensions = Dimensions(tables.physics.kind, mesh.dim, tables.mesh.axisymmetric) if tables.mesh.unit else None
+    named, is_new = named_files(tables, physics), isinstance(files, Path)
+    files = read_files(named, files, physics, mesh.dim, tables.time is not None, dimensions.of if dimensions else None)
+    converter = Converter(physics, dimensions, files)
+    tables = validate(converter.document(document))
+    parameters = resolve_parameters(tables, physics, files)
+    # A case that is built again, from a saved run or at inferred values, has passed these checks.
+    if dimensions and is_new:
+        require_consistent(tables, converter.slots, files)
     names = {axis: symbol(axis) for axis in AXES[: mesh.dim]} | parameters.expressions
     mesh = opened_at_contacts(with_groups(mesh, tables, names), tables)
     if end := final_time(tables, parameters):
         names["t"] = symbol("t")
-    named = named_files(tables, physics)
-    files = read_files(named, files, physics, mesh.dim, timed=end is not None)
-    values = {key: scattered(key, name, files[key], physics, mesh, end) for key, name in named.items()}
+    measured = {key: name for key, name in named.items() if not key.startswith("table.")}
+    values = {key: scattered(key, name, files[key], physics, mesh, end) for key, name in measured.items()}
     data = tuple(
         with_noise(values[f"data.{name}"], table.noise, files[f"data.{name}"], physics, names)
         for name, table in tables.data.items()
@@ -92,7 +100,7 @@ def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -
         document=dict(document),
         truth=values.get(EXACT),
         files=files,
-        dimensions=dimensions if tables.mesh.unit else None,
+        dimensions=dimensions,
         output_units=_output_units(tables),
     )
 

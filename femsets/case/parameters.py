@@ -8,6 +8,9 @@ from itertools import product
 
 from sympy import Expr
 
+from femsets.case.functions import function_of, rows_of
+from femsets.case.schema import CaseFile
+from femsets.case.table import Table
 from femsets.errors import InputError, suggest
 from femsets.physics import AXES, RESERVED, Physics, names_in, number_at, parse, respelt, symbol
 
@@ -19,7 +22,7 @@ _MOST_CORNERS = 32
 
 @dataclass(frozen=True)
 class Parameters:
-    """What each name stands for: a number, or an expression of the free parameters, which stay symbols."""
+    """What each name stands for: a number, an expression of the free parameters, or a table's function."""
 
     expressions: dict[str, Expr]
     guesses: dict[str, float]
@@ -46,8 +49,9 @@ class Parameters:
         return value if value.free_symbols else float(value)
 
 
-def resolve_parameters(table: Mapping[str, object], physics: Physics) -> Parameters:
-    """The parameters may refer to each other in any order, and may not be named like a field."""
+def resolve_parameters(tables: CaseFile, physics: Physics, files: Mapping[str, Table]) -> Parameters:
+    """The parameters and tables may refer to each other in any order, and may not be named like a field."""
+    table = tables.parameters
     taken = {*RESERVED, *AXES, "t", *physics.fields, *physics.reserved}
     # A free parameter stays in the equations, beside the symbols of the derivatives and the normal.
     symbols = {f"{name}_{axis}" for name in (*physics.unknowns, "n") for axis in (*AXES, "t")} - {"n_t"}
@@ -58,16 +62,32 @@ def resolve_parameters(table: Mapping[str, object], physics: Physics) -> Paramet
             raise InputError(f"parameters.{name}: cannot be a list. To cover a range, write {{ range = [low, high] }}.")
         if names_in(name) != {name}:
             raise InputError(f"parameters.{name}: not a name. Use letters, digits and _, and start with a letter.")
-    needs = {name: sorted(mentioned(written) & set(table)) for name, written in table.items()}
+    for name in tables.table:
+        if name in taken | symbols | {*table, "temperature"}:
+            raise InputError(f"table.{name}: '{name}' already has a meaning in expressions. Choose another name.")
+        if names_in(name) != {name}:
+            raise InputError(f"table.{name}: not a name. Use letters, digits and _, and start with a letter.")
+    rows = {name: rows_of(name, given, files) for name, given in tables.table.items()}
+    needs = {name: sorted(mentioned(written) & {*table, *rows}) for name, written in (table | rows).items()}
     try:
         order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         circle = error.args[1]
         raise InputError(
-            f"parameters.{circle[0]}: defined in a circle, {' -> '.join(circle)}. Give one of them a number."
+            f"{'table' if circle[0] in rows else 'parameters'}.{circle[0]}: defined in a circle, "
+            f"{' -> '.join(circle)}. Give one of them a number."
         ) from None
     values: dict[str, Expr] = {}
+
+    def entry(key: str, text: object) -> float | Expr:
+        if isinstance(text, float) and math.isfinite(text):
+            return float(text)
+        return value if (value := _parsed(key, text, values)).free_symbols else float(value)
+
     for name in order:
+        if name in rows:
+            values[name] = function_of(name, rows[name], files.get(f"table.{name}"), entry)
+            continue
         free = isinstance(table[name], Mapping)
         values[name] = symbol(name) if free else _parsed(f"parameters.{name}", table[name], values)
     guesses, ranges = {}, {}

@@ -68,6 +68,12 @@ class DataTable(StrictTable):
     noise: Any = None
 
 
+class FunctionTable(StrictTable):
+    at: list[Any] | None = None
+    values: list[Any] | None = None
+    file: str | None = None
+
+
 class TimeTable(StrictTable):
     end: Any
 
@@ -85,6 +91,7 @@ class CaseFile(StrictTable):
     title: str = "Untitled"
     mesh: MeshTable = MeshTable()
     parameters: dict[str, Any] = Field(default_factory=dict)
+    table: dict[str, FunctionTable] = Field(default_factory=dict)
     physics: PhysicsTable
     equation: dict[str, dict[str, Any]] = Field(default_factory=dict)
     region: dict[str, GroupTable] = Field(default_factory=dict)
@@ -135,7 +142,7 @@ def validate(document: Mapping[str, Any]) -> CaseFile:
         raise InputError(f"{key}: missing. {fix}.")
     if fault["type"] in ("model_type", "dict_type"):
         form = f"{parents[0]}.NAME" if parents else key
-        form += ".NAME" * (key in ("equation", "region", "boundary", "data", "probe", "integral"))
+        form += ".NAME" * (key in ("equation", "region", "boundary", "data", "point", "probe", "integral", "table"))
         raise InputError(f"{key}: expected a table, but found {fault['input']!r}. Put its keys under [{form}].")
     raise InputError(f"{key}: {fault['msg'].removeprefix('Input ')}, but is {fault['input']!r}.")
 

@@ -36,6 +36,19 @@ _SPELLINGS = {
     r"\bmils?\b": "thou",  # To Pint a mil is an angle.
 }
 _SLIPS = {"C": "degC", "F": "degF", "lb": "lbf for a force", "kg": "kgf for a force", "k": "K", "pa": "Pa"}
+_KINDS = {
+    "K": " (a temperature)",
+    "m": " (a length)",
+    "s": " (a time)",
+    "Pa": " (a pressure, or force per area)",
+    "N": " (a force, or in a plane case a moment per unit depth)",
+    "W": " (a power)",
+    "W/m^2": " (a power per area)",
+    "W/m^3": " (a power per volume)",
+    "N/m^3": " (a force per volume, or a pressure per length)",
+    "N/m": " (a force per length: in a plane case totals are per unit depth)",
+    "W/m": " (a power per length: in a plane case totals are per unit depth)",
+}
 
 
 class Conversion(NamedTuple):
@@ -77,10 +90,17 @@ def is_difference(unit: str) -> bool:
     return conversion(unit).dimension == TEMPERATURE and any(name.startswith("delta_") for name, _ in _powers(unit))
 
 
-def advice(unit: str) -> str:
-    """The likely fix for a unit of the wrong dimension, as a sentence after a space, or nothing."""
-    meant = [_SLIPS[name] for name, power in _powers(unit) if name in _SLIPS and (name != "kg" or power > 0)]
-    return f" Did you mean {meant[0]}?" if meant else ""
+def require_dimension(what: str, unit: str, wanted: str | None, difference: bool = False) -> None:
+    """Refuses `what`, which is in `unit`, unless that converts to the SI unit `wanted`. None allows any."""
+    if wanted is None:
+        return
+    if conversion(unit).dimension != (conversion(wanted).dimension if wanted else frozenset()):
+        meant = [_SLIPS[name] for name, power in _powers(unit) if name in _SLIPS and (name != "kg" or power > 0)]
+        hint = f" Did you mean {meant[0]}?" if meant else ""
+        needed = f"a unit that converts to {wanted}{_KINDS.get(wanted, '')}" if wanted else "a pure number"
+        raise InputError(f"{what} has the wrong dimension. Give {needed}.{hint}")
+    if wanted == "K" and not difference and is_difference(unit):
+        raise InputError(f"{what} is a difference of temperature. Give the temperature itself, in degC, degF or K.")
 
 
 def metres_in(unit: str) -> float:

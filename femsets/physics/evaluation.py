@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from femsets.physics.curves import Lookup
 from femsets.physics.symbols import Real, Select, cosh, sinh, tanh
 
 Array = Any  # numpy.ndarray or torch.Tensor; this package does not import torch
@@ -127,6 +128,8 @@ class _Walker:
         arguments = [self.value(argument) for argument in node.args]
         if kind in _OPERATORS:
             return reduce(_OPERATORS[kind], arguments)
+        if isinstance(node, Lookup):
+            return self.array(node.curve(arguments[0], xp, self.array))
         if kind in _FUNCTIONS:
             return getattr(xp, _FUNCTIONS[kind])(*arguments)
         if kind is sympy.Pow:

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from femsets.physics.curves import Lookup
 from femsets.physics.symbols import Real, Select, cosh, sinh, tanh
 
 _GENTLE = 1.0
@@ -78,6 +79,10 @@ class Encloser:
             return self(Select(node.args[0], 1, -1))
         if node.func is sympy.Abs:
             return self(Select(node.args[0], node.args[0], -node.args[0]))
+        if isinstance(node, Lookup):
+            argument = self(node.args[0])
+            low, high, bend = node.curve.bounds(argument.low, argument.high)
+            return Enclosure(low, high, np.fmin(bend, high - low) + _through(argument, low, high, True).rough)
         if node.is_Pow and node.exp.is_Number:
             return _power(self(node.base), float(node.exp))
         return RULES[node.func](*map(self, node.args))

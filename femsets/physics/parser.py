@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NamedTuple
 
-from sympy import Expr
+from sympy import Expr, Lambda
 
 from femsets.errors import InputError, suggest
 from femsets.physics.operations import ARITHMETIC, COMPARISONS, FUNCTIONS, apply, number, power, where
@@ -26,7 +26,10 @@ _TOKEN = re.compile(
 
 
 def parse(text: object, names: Mapping[str, Expr]) -> Expr:
-    """The expression that a number or a text states, in `names` and pi. A condition counts as 1 or 0."""
+    """The expression that a number or a text states, in `names` and pi. A condition counts as 1 or 0.
+
+    A name that stands for a Lambda is a function.
+    """
     if isinstance(text, str):
         return _Parser(text, names, 0.0).whole(condition=False)
     if isinstance(text, bool) or not isinstance(text, int | float):
@@ -161,6 +164,8 @@ class _Parser:
             return _Term(number(float(text)))
         if self.take("("):
             return _Term(self.call(text))
+        if isinstance(self.names.get(text), Lambda):
+            raise InputError(f"{text} is a table; give its argument, as in {text}(t)")
         if text in self.names:
             return _Term(self.names[text])
         if text == "pi":
@@ -172,11 +177,12 @@ class _Parser:
         raise InputError(f"the name '{text}' is not known here. {suggest(text, [*self.names, 'pi'])}")
 
     def call(self, name: str) -> Expr:
-        if name in self.names or name == "pi":
+        functions = FUNCTIONS | {key: (table, 1) for key, table in self.names.items() if isinstance(table, Lambda)}
+        if name not in functions and (name in self.names or name == "pi"):
             raise InputError(f"{name} is not a function; to multiply, write {name} * (...)")
-        if name not in FUNCTIONS:
-            raise InputError(f"there is no function '{name}'. {suggest(name, FUNCTIONS)}")
-        function, count = FUNCTIONS[name]
+        if name not in functions:
+            raise InputError(f"there is no function '{name}'. {suggest(name, functions)}")
+        function, count = functions[name]
         terms = [self.nested(self.disjunction)]
         while self.take(","):
             terms.append(self.nested(self.disjunction))

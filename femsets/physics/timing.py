@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from femsets.physics.curves import Lookup
 from femsets.physics.evaluation import evaluate
 from femsets.physics.intervals import Encloser
 from femsets.physics.loads import SPACE, TIME
@@ -21,6 +22,8 @@ _DIGITS = 13
 """A switching time is rounded to so many digits, which gives back the number that the user typed."""
 _PARTS, _ROUNDS, _MOST_SPANS = 16, 40, 20 * MOST_KNOTS
 """A span in which a switch may change sign is cut in so many parts, so often, while there are no more than so many."""
+_MOST_SOUGHT = 50
+"""Where a table's argument is not linear in t, so many of its knots are sought. The search finds a longer one's."""
 _QUIET = 1e-6
 """Neighbouring spans that each hold less than this share of a pulse need no knot between them."""
 
@@ -30,7 +33,7 @@ def knots_of(expression: Expr, end: float) -> tuple[np.ndarray, float | None]:
     """The knots that the parts of an expression in t alone need, and a time at which they do not suffice, if any."""
     knots, trouble = [np.array([0.0, end])], None
     for signal in dict.fromkeys(signals(expression)):
-        jumps = _jumps(signal, end)
+        jumps = merged(np.concatenate([_jumps(signal, end), *_kinks(signal, end)]), end)
         if len(jumps) > MOST_KNOTS:
             return np.r_[jumps[:MOST_KNOTS], end], float(jumps[np.diff(jumps).argmin()])
         finding = search(signal, Pieces.point().during(spans_between(jumps)), _TOLERANCE, MOST_KNOTS // 4, level=True)
@@ -97,6 +100,17 @@ def _switches(expression: Expr) -> list[Expr]:
 
 def _jumps(expression: Expr, end: float) -> np.ndarray:
     return merged(np.concatenate([np.empty(0), *(_roots(switch, end) for switch in _switches(expression))]), end)
+
+
+def _kinks(signal: Expr, end: float) -> Iterator[np.ndarray]:
+    """The times at which the tables in an expression of t alone pass their knots."""
+    for node in signal.atoms(Lookup):
+        argument, kinks = node.args[0], node.curve.kinks
+        if (rate := argument.diff(TIME)).is_Number and rate != 0 and not argument.has(Select, sympy.sign):
+            times = (kinks - float(argument.xreplace({TIME: sympy.S.Zero}))) / float(rate)
+            yield np.array([float(f"{time:.{_DIGITS}g}") for time in times])
+        elif len(kinks) <= _MOST_SOUGHT:
+            yield from (_roots(argument - float(kink), end) for kink in kinks)
 
 
 @lru_cache(maxsize=1024)

@@ -13,13 +13,17 @@ from femsets.errors import InputError
 from femsets.physics import AXES
 
 
-def read_points(path: Path, dim: int, timed: bool = False) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def read_points(
+    path: Path, dim: int, timed: bool = False, si: bool = False
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The points (n, dim) of a CSV file, and its coordinate columns by name. Other columns are passed over.
 
-    If `timed`, the file needs the column t too, and the points are (n, dim + 1).
+    If `timed`, the file needs the column t too, and the points are (n, dim + 1). If `si`, the header's
+    units are converted to metres and seconds.
     """
     needed = [*AXES[:dim], *"t" * timed]
-    table = read_table(path, needed, [name for name in (*AXES, "t") if name not in needed])
+    spare, units = [name for name in (*AXES, "t") if name not in needed], dict.fromkeys(AXES, "m") | {"t": "s"}
+    table = read_table(path, needed, spare, unit_of=units.get if si else None)
     for axis in AXES[dim:]:
         if axis in table.columns and len(off := np.flatnonzero(table.columns[axis])):
             raise InputError(

@@ -80,7 +80,7 @@ def load_arrays(path: Path) -> dict[str, np.ndarray]:
 def _without_folders(case: Case) -> dict[str, Any]:
     """A case's tables with each file cut to its name: a run is passed on, and a path tells of its machine."""
     document = deepcopy(case.document)
-    tables = [document.setdefault("mesh", {}), *document.get("data", {}).values()]
+    tables = [document.setdefault("mesh", {}), *document.get("data", {}).values(), *document.get("table", {}).values()]
     for table in [*tables, document["exact"]] if case.truth else tables:
         for key, written in table.items():
             if key.casefold() == "file" and written:
