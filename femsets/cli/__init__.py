@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from femsets import __version__
-from femsets.cli import activity, check, compare, example, init, mesh, predict, solve, study, view
+from femsets.cli import activity, check, compare, example, export, init, mesh, predict, solve, study, view
 from femsets.cli._options import torchrun_rank
 from femsets.errors import FemsetsWarning, InputError, SolverError
 from femsets.progress import say
@@ -21,6 +21,7 @@ from femsets.progress import say
 _VERBS = {
     "solve": solve,
     "predict": predict,
+    "export": export,
     "mesh": mesh,
     "check": check,
     "init": init,

@@ -80,3 +80,8 @@ def asked(request, trained):
     points /= sum([0.47, 0.22, 0.31, 0.1][: mesh.dim + 1])
     design = {name: low + 0.23 * (high - low) for name, (low, high) in problem.ranges.items()}
     return result, points, 0.371 * problem.end if problem.end else None, design
+
+
+@pytest.fixture
+def saved():
+    return SAVED
