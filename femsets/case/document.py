@@ -4,7 +4,9 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePath
+from datetime import date, time
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ Overrides = Mapping[str, object] | Sequence[str]
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 16
+_VALUES = str | int | float | list | date | time | None
+"""What a TOML file can hold besides tables, and None for a key that is not set."""
 _PATH = re.compile(r"""(\bfile["']?[ \t]*=[ \t]*")([^"\n]*)""", re.IGNORECASE)
 _HINTS = {
     "[\u2018\u2019\u201c\u201d\u201e]": "Use straight quotes.",
@@ -48,6 +52,39 @@ def read_document(path: Path) -> dict[str, Any]:
         message = f"{path} is not all UTF-8. Read as Windows-1252 it says {doubtful[0]!r}. If wrong, save it as UTF-8."
         warnings.warn(message, FemsetsWarning, stacklevel=3)
     return dict(document)
+
+
+def from_mapping(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of tables that were given in Python. A mesh or a path in place of [mesh] is that table's `file`."""
+    document = _plain(mapping)
+    if not isinstance(mesh := document.get(key := spelt("mesh", document), {}), dict):
+        document[key] = {"file": mesh}
+    return dict(document)
+
+
+def without_objects(document: dict[str, Any]) -> tuple[dict[str, Any], object]:
+    """A document that can be saved, and the mesh object, if any, for which its `mesh.file` then holds a label."""
+    table, held = document.get("mesh", {}), None
+    if not isinstance(table, dict | _VALUES):
+        table = {"file": table}
+    if isinstance(table, dict) and not isinstance(table.get("file"), dict | _VALUES):
+        held = table["file"]
+        document = document | {"mesh": table | {"file": f"({type(held).__name__} object)"}}
+    _require_plain(document, "")
+    return document, held
+
+
+def _require_plain(value: object, key: str) -> None:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _require_plain(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for item in value:
+            _require_plain(item, key)
+    elif not isinstance(value, _VALUES):
+        raise InputError(
+            f'{key}: a {type(value).__name__} cannot be used. Give a number, a list, or text such as "2 * x".'
+        )
 
 
 def _with_slashes(entry: re.Match[str]) -> str:
@@ -139,5 +176,6 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item, depth + 1) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return str(value) if isinstance(value, PurePath) else value
+        plain = value.tolist()
+        return _plain(plain, depth + 1) if value.dtype == object else plain
+    return fspath(value) if isinstance(value, PathLike) else value

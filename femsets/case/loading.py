@@ -15,7 +15,7 @@ from femsets.case.consistency import require_consistent
 from femsets.case.contacts import opened_at_contacts
 from femsets.case.data import EXACT, Files, named_files, read_files, scattered, with_noise
 from femsets.case.dimensions import Dimensions
-from femsets.case.document import Overrides, override, read_document
+from femsets.case.document import Overrides, from_mapping, override, read_document, without_objects
 from femsets.case.groups import span_of, with_groups
 from femsets.case.output import chosen_units
 from femsets.case.parameters import Parameters, resolve_parameters
@@ -30,21 +30,32 @@ from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physi
 from femsets.physics.revolution import require_section
 
 
-def load_case(path: str | PathLike[str], overrides: Overrides = (), *, trust_geo: bool = False) -> Case:
+def load_case(
+    path: str | PathLike[str] | Mapping[str, Any], overrides: Overrides = (), *, trust_geo: bool = False
+) -> Case:
     """Reads and checks a case file and its mesh. Raises InputError, naming the file and the key, if either is wrong.
 
+    `path` may be a dict of the file's tables instead. Its `mesh`, or the `file` in that, may then be a mesh object.
     `overrides` sets dotted keys, as {"training.seconds": 30} or as ["training.seconds=30"].
     `trust_geo` lets a .geo file run commands and write files.
     """
+    if isinstance(path, Mapping):
+        return _loaded(from_mapping(path), "case", overrides, Path(), trust_geo)
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"A case is the path of a file or a dict of its tables, not a {type(path).__name__}.")
     path = Path(path)
     try:
-        document = in_schema_case(override({"title": path.stem} | in_schema_case(_document(path)), overrides))
-        tables = validate(document)
-        case = build_case(document, _mesh(tables.mesh, path.parent, trust_geo), path.parent)
-        require_resolved(case.problem)
-        return case
+        return _loaded(_document(path), path.stem, overrides, path.parent, trust_geo)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _loaded(given: dict[str, Any], title: str, overrides: Overrides, folder: Path, trust_geo: bool) -> Case:
+    document = in_schema_case(override({"title": title} | in_schema_case(given), overrides))
+    document, held = without_objects(document)
+    case = build_case(document, _mesh(validate(document).mesh, held, folder, trust_geo), folder)
+    require_resolved(case.problem)
+    return case
 
 
 def build_case(document: Mapping[str, Any], mesh: Mesh, files: Files = Path()) -> Case:
@@ -147,7 +158,7 @@ def _exact(given: Entries, physics: Physics, problem: Problem, truth: Measuremen
     return formulas
 
 
-def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
+def _mesh(table: MeshTable, held: object, folder: Path, trust_geo: bool) -> Mesh:
     if (table.file is None) == (table.box is None):
         raise InputError('mesh: give either file = "part.msh", or box = [[0, 0], [1, 1]] with cells = [20, 20].')
     if table.file is not None and table.cells is not None:
@@ -159,7 +170,8 @@ def _mesh(table: MeshTable, folder: Path, trust_geo: bool) -> Mesh:
             raise InputError("mesh.box: give two corners, each with as many coordinates as mesh.cells has entries.")
     try:
         if table.file is not None:
-            return read_mesh(find_file(folder, table.file), size=table.size, scale=table.factor, trust_geo=trust_geo)
+            source = find_file(folder, table.file) if held is None else held
+            return read_mesh(source, size=table.size, scale=table.factor, trust_geo=trust_geo)
         return box((np.array(table.box) * table.factor).tolist(), table.cells or [])
     except InputError as error:
         raise InputError(f"mesh.{'box' if table.file is None else 'file'}: {error}") from None

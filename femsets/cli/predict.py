@@ -1,11 +1,12 @@
 """Print a run's solution at the points of a CSV file."""
 
 import sys
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from femsets.cli._options import add_run, write_utf8
-from femsets.errors import InputError
+from femsets.errors import FemsetsWarning, InputError
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,6 +33,12 @@ def run(arguments: Namespace) -> int:
     columns |= solution(points, values)
     write_utf8()
     write_columns(sys.stdout, columns)
+    if arguments.solver == "network":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FemsetsWarning)  # The prediction has given those about the values.
+            errors = result.estimated_error(values)
+        if listed := ", ".join(f"{group} {error:.1e}" for group, error in errors.items()):
+            print(f"Estimated error over the spread: {listed}", file=sys.stderr)
     return 0
 
 

@@ -7,7 +7,7 @@ not depend on the inputs is computed here, and the rest is translated.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -55,11 +55,16 @@ def traced(
             return [graph.value(result.numpy()) for result in function()]
         # The first trace opens up the autograd Functions, which `functionalize` cannot see into.
         mutating = make_fx(function)(*examples)
-        decompositions = torch.export.default_decompositions().materialize()
-        pure = make_fx(torch.func.functionalize(mutating), decompositions)(*examples)
+        pure = make_fx(torch.func.functionalize(mutating), _to_core())(*examples)
         pure.graph.eliminate_dead_code()
         translator = _Translator(pure, graph)
         return [translator.value(result) for result in translator.run(*map(_Varying, inputs, examples))]
+
+
+@cache
+def _to_core() -> Any:
+    """How torch's other operators are written in its core ones."""
+    return torch.export.default_decompositions().materialize()
 
 
 def _example(argument: Any) -> Any:

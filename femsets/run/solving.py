@@ -1,9 +1,10 @@
 """The main job: solve one case twice, and compare the answers."""
 
 import os
+from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from femsets.case import Case, build_case, load_case
 from femsets.errors import InputError, suggest
@@ -22,7 +23,7 @@ _SOLVERS = ("fem", "network")
 
 
 def solve(
-    case: Case | str | os.PathLike[str],
+    case: Case | str | os.PathLike[str] | Mapping[str, Any],
     *,
     seconds: float | None = None,
     seed: int | None = None,
@@ -32,7 +33,7 @@ def solve(
     device: str = "cpu",
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Solve a case, or a case file, by finite elements and by a network, and compare them.
+    """Solve a case, a case file or a dict of its tables, by finite elements and by a network, and compare them.
 
     `seconds`, `seed` and `model` override the case's settings. `only` runs one solver and skips the other.
     `progress` reports on standard error. `device` is where the network trains: "cpu", "cuda" or "cuda:N".
