@@ -32,6 +32,10 @@ _ENLARGEMENT, _ENLARGEMENTS = 1e3, 4
 """The size of a load that the sensors hardly feel at its guess is multiplied by the first, up to so many times."""
 _RESOLVED = 1e-2
 """In time, slopes are kept for later rounds once the estimated error is under this."""
+_SLOPE_MARCHES = 6
+"""They are also kept unless there is time for so many marches a parameter: two for slopes, and the rest for fits."""
+_FINEST_TOLERANCE = 1e-7
+"""However small the noise, rounds end as they would with this tolerance."""
 _USUAL_SOLVES = 2
 """A round that starts from a good fit takes about this many solves."""
 
@@ -43,7 +47,6 @@ class Fitting(Adaptation):
     fit: Fit | None = None
     model_errors: np.ndarray | None = None
     """`(parameters,)` how far the raw values are estimated to be from those on infinitely many patches."""
-    _keeps_slopes: bool = False
     _solves: int = 0
     """In the latest round."""
     _deadline: float = inf
@@ -76,7 +79,7 @@ class Fitting(Adaptation):
             return budget.next_growth(self.rounds, seconds_left)
         last = self.rounds[-1].copy()
         last["seconds"] *= min(_USUAL_SOLVES / max(self._solves, 1), 1) if self.fit.settled else 1
-        budget = budget if self._precise() else replace(budget, tolerance=0.0)
+        budget = budget if self._precise() else replace(budget, tolerance=min(budget.tolerance, _FINEST_TOLERANCE))
         return budget.next_growth([*self.rounds[:-1], last], seconds_left)
 
     def inferred(self) -> dict[str, InferredValue]:
@@ -101,12 +104,12 @@ class Fitting(Adaptation):
         fit, slopes = self.fit, self.fit.slopes
         arrays = {"raw": fit.raw, "misfits": fit.misfits, "slopes": slopes.matrix, "at": slopes.at}
         arrays |= {"sizes": self._guesses.sizes} | ({} if self.model_errors is None else {"errors": self.model_errors})
-        facts = [slopes.rough, fit.settled, self._keeps_slopes, self._solves]
+        facts = [slopes.rough, fit.settled, self._solves]
         return super().state() | {"fit": {name: torch.tensor(each) for name, each in arrays.items()}, "facts": facts}
 
     def restore(self, state: State) -> None:
         arrays = {name: tensor.cpu().numpy() for name, tensor in state["fit"].items()}
-        rough, settled, self._keeps_slopes, self._solves = state["facts"]
+        rough, settled, self._solves = state["facts"]
         self.fit = Fit(arrays["raw"], arrays["misfits"], Slopes(arrays["slopes"], arrays["at"], rough), settled)
         self._guesses.sizes, self.model_errors = arrays["sizes"], arrays.get("errors")
         self._move(self.fit.raw)
@@ -125,7 +128,7 @@ class Fitting(Adaptation):
             lambda: self._deadline - perf_counter(),
         )
         first = model.field(model.solution(self._raw))
-        solution = model.solution(self._fitted(model, None).raw)
+        solution = model.solution(self._fitted(model).raw)
         self._earlier = first if self.fit and not np.array_equal(self.fit.raw, self._found[0].raw) else None
         return solution
 
@@ -147,18 +150,17 @@ class Fitting(Adaptation):
             return outcome.sample.field, outcome
 
         model = InTime(self._guesses, march)
-        fit = self._fitted(model, self.fit.slopes if self.fit and self._keeps_slopes else None)
-        self._keeps_slopes = bool(self.rounds) and (self.rounds[-1]["error"] or inf) <= _RESOLVED
+        fit = self._fitted(model)
         self._move(fit.raw)
         assert model.best
         return replace(model.best[2], difference=differences[0]) if self.fit else model.best[2]
 
-    def _fitted(self, model: Model, slopes: Slopes | None) -> Fit:
+    def _fitted(self, model: Model) -> Fit:
         """The round's fit. If time runs out first, a settled fit of the round before stands."""
-        raw = self._raw
+        raw, began = self._raw, perf_counter()
         if not np.isfinite(misfits := model.misfits(raw)).all():
             raise SolverError("A measured field is not finite at some sensor.")
-        slopes = slopes or model.slopes(raw, rough=not self.fit)
+        slopes = self._kept_slopes(perf_counter() - began) or model.slopes(raw, rough=not self.fit)
         for _ in range(0 if self.fit else _ENLARGEMENTS):
             guesses, effects = self._guesses, np.linalg.norm(slopes.matrix, axis=0)
             faint = guesses.is_load & (effects < 1) & ((effects > 0) | (guesses.guesses == 0))
@@ -171,6 +173,13 @@ class Fitting(Adaptation):
             raise Overrun
         self._found = fit, misfits
         return fit
+
+    def _kept_slopes(self, seconds: float) -> Slopes | None:
+        """A transient's earlier slopes, if they are good enough, or marches of `seconds` leave no time for new ones."""
+        if not (self.fit and self.shared.problem.transient):
+            return None
+        late = perf_counter() + _SLOPE_MARCHES * len(self.fit.raw) * seconds > self._deadline
+        return self.fit.slopes if late or (self.rounds[-1]["error"] or inf) <= _RESOLVED else None
 
     def _posed(self, space: Space, raw: np.ndarray) -> tuple[Space, list[Terms]]:
         """Move to these raw values, and give the equations there on the same functions."""

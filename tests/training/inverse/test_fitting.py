@@ -133,7 +133,7 @@ def test_the_error_of_coarse_patches_is_in_the_standard_error_and_keeps_the_roun
     found = fitting.inferred()["q"]
     assert 1e-5 < abs(found["value"] - 18 * np.pi**2) < 2 * found["standard_error"] < 20
     for each in fitting.rounds:
-        each["error"] = 1e-8
+        each["error"] = 5e-8
     assert Budget(0.01, True).next_growth(fitting.rounds, np.inf) == "converged"
     assert fitting.next_growth(Budget(0.01, True), np.inf) == 1.8
 
