@@ -21,6 +21,7 @@ _SEPARATORS = ";,\t|"
 _HEADING = re.compile(r"[#%\s]*(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COMMENT = "#(?!N/A|[A-Z/0]+[!?]|#+(?:$|[;,]))"
 _PYTHON_SPELLING = str.maketrans(",dD", ".ee")
 
 Row = tuple[int, list[str]]
@@ -116,7 +117,7 @@ def _header_above(lines: list[str], separator: str) -> list[str]:
         cells = _filled(line, separator)
         if separator == " ":
             cells = re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]]+)?", line[:400].lstrip("#% \t"))
-        if len(cells) <= 2 and any(map(_NUMBER.fullmatch, cells)) and not line.lstrip().startswith(("#", "%")):
+        if len(cells) <= 2 and any(map(_NUMBER.fullmatch, cells)) and not re.match(rf"\s*(%|{_COMMENT})", line):
             raise InputError(f"line {number}: {line.strip()[:60]!r} is not two numbers. Correct or remove it.")
         header = cells if len(cells) == 2 else header
     return header
@@ -198,7 +199,7 @@ def _cells(rows: list[Row], header: list[str], positions: Mapping[str, int]) -> 
         fits = len(row) >= width and not any(row[width:])
         cells = [row[index] for index in positions.values()] if fits else []
         # A row that starts with a label such as #2, or with a spreadsheet's error, is no comment.
-        if row == header or (re.match("#(?!N/A|[A-Z/0]+[!?]|#+$)", row[0]) and not any(map(_NUMBER.fullmatch, cells))):
+        if row == header or (re.match(_COMMENT, row[0]) and not any(map(_NUMBER.fullmatch, cells))):
             continue
         if not fits:
             raise InputError(

@@ -23,6 +23,7 @@ class Table:
 
 UnitOf = Callable[[str], str | None]
 """The SI unit of each column, or None if any will do."""
+_BARE_UNITS = ("s", "ms", "min", "h", "m", "mm", "cm", "in", "K", "°C", "°F", "degC", "degF")
 _NO_UNIT = (None, "", "-", "1")
 
 
@@ -54,6 +55,11 @@ def read_curve(path: Path, si: bool) -> Table:
     """A file of two columns, as "at" and "values". If `si`, the header's units are converted."""
     try:
         file, positions = read_pairs(path), {"at": 0, "values": 1}
+        if si and file.header[0] in _BARE_UNITS:
+            raise InputError(
+                f"the header {', '.join(file.header)!r} looks like a row of units. Put each in brackets after its "
+                "column's name, as in time [ms]."
+            )
         # The brackets of a heading such as k(T) hold the argument.
         plain = (*_NO_UNIT, file.names[0], "t", "T", "x", "y", "z")
         units = {name: str(file.units[k]) for name, k in positions.items() if file.units[k] not in plain}

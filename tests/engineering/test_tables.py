@@ -115,7 +115,9 @@ def test_files_as_people_save_them(tmp_path, text):
     assert np.allclose(list(read_curve(tmp_path / "f.csv", si=True).columns.values()), [[0, 2], [1.5, 3]])
 
 
-@pytest.mark.parametrize("text", ["0,n/a\n1,2\n2,3\n", "0,\n1,2\n2,3\n", "0,1,2\n1,2,3\n", "0,1\n1,x\n", ""])
+@pytest.mark.parametrize(
+    "text", ["0,n/a\n1,2\n2,3\n", "#N/A,1\n1,2\n2,3\n", "0,\n1,2\n2,3\n", "0,1,2\n1,2,3\n", "0,1\n1,x\n", ""]
+)
 def test_no_row_of_a_file_is_dropped_in_silence(tmp_path, text):
     (tmp_path / "f.csv").write_text(text)
     with pytest.raises(InputError, match="line"):
