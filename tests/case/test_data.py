@@ -129,7 +129,7 @@ def test_a_viscosity_left_free_gives_the_same_equations_as_its_value(case_of):
         ({"parameters": {"k": {"guess": 1}, "h": {"guess": "k"}}}, "h.guess: depends on 'k'"),
         ({"parameters": {"k": 1, "temperature_x": {"guess": 1}}}, "already has a meaning"),
         ({"region": {"r": {"where": "x < k"}}}, "region.r.where: depends on 'k'"),
-        ({"time": {"end": "k"}}, "time.end: depends on 'k'"),
+        ({"time": {"end": "k"}, "data": {}}, "time.end: depends on 'k'"),
         ({"probe": {"p": {"at": [0, "1 / k"]}}}, "probe.p.at: depends on 'k'"),
         (noise("k"), "data.s.noise: depends on 'k'"),
         ({"data": {"s": {"file": "s.csv"}}}, "data.s.noise: missing"),
