@@ -98,3 +98,15 @@ def test_other_values_are_refused(predict, options, message):
 def test_a_run_without_ranges_takes_no_values(fem_result):
     with pytest.raises(femsets.InputError, match="This run has none"):
         fem_result.fem([1, 0.5], parameters={"k": 1})
+
+
+def test_local_probes_cover_the_ranges_and_are_resumed_and_saved(tmp_path, no_picture):
+    (path := tmp_path / "rod.toml").write_text(ROD + "network.local = true")
+    first, again = (
+        femsets.solve(path, only="network", progress=False, checkpoint=tmp_path / "checkpoint") for _ in range(2)
+    )
+    assert again.summary["network"]["rounds"] == first.summary["network"]["rounds"]
+    assert max(check["errors"]["temperature"]["network_vs_exact"] for check in again.summary["checks"]) < 1e-4
+    again.save(tmp_path / "run")
+    found = femsets.load_result(tmp_path / "run").network([0.5], parameters={"k": 3, "q": 7})
+    assert (found["temperature"][0], found["heat_flux_x"][0]) == pytest.approx((7 / 6, -7), rel=1e-4)

@@ -39,8 +39,8 @@ _STEP_SHARE = 0.03
 """That error is this share of the last round's estimate, so that the steps stay ahead of the patches."""
 _FIT_TOLERANCES = 1e-7, 3e-4
 """Likewise, bounds on the error of the amplitudes over ranges."""
-_MORE_SOLVES = 1.5
-"""Where every design is solved whole, their number grows by this factor while the fit is the larger error."""
+_MORE_DESIGNS = 1.5
+"""The designs that they are fitted to grow by this factor after each round whose error was largely theirs."""
 
 
 class Round(TypedDict):
@@ -172,9 +172,9 @@ class Adaptation:
         assert self.latest is None or isinstance(self.latest, RangedField)
         last, groups = self.rounds[-1] if self.rounds else None, space.problem.unknown_groups
         error = (last and last["error"]) or inf
-        solves = int(last["solves"] * (_MORE_SOLVES if 2 * last["fit"] > error else 1)) if last else 0
+        effort = _MORE_DESIGNS ** sum(2 * each["fit"] > (each["error"] or inf) for each in self.rounds)
         tolerance = float(np.clip(_STEP_SHARE * error, *_FIT_TOLERANCES))
-        found = cover(Designs(space, self._terms), self.shared, self.latest, tolerance, solves, seconds_left)
+        found = cover(Designs(space, self._terms), self.shared, self.latest, tolerance, effort, seconds_left)
         # The middle design is the first, and the only one that every round is sure to have.
         sums = {name: float(found.indicators[0].energies[:, members].sum()) for name, members in groups.items()}
         gains = last and {g: float(np.clip(last["indicators"][g] / (sums[g] or 1e-300), *_GAINS)) for g in groups}

@@ -10,6 +10,8 @@ GROWTH, LEAST_GROWTH = 1.8, 1.2
 """The factor on the number of patches from one round to the next. A smaller one says little about the error."""
 _MARGIN = 10
 """An estimate is well inside the tolerance when it is this many times less."""
+_RANGE_MARGIN = 5
+"""The same over ranges, where the estimate is that of the worst corner and a round costs several times as much."""
 _CHEAP_ENTRIES, _NEGLIGIBLE = 1_500_000, 1e-7
 """Rounds with fewer entries take a second or two, so they go on inside the tolerance, down to this estimate."""
 _FASTEST = 4
@@ -49,4 +51,5 @@ class Budget:
             return True
         error = max(errors[-1], errors[-2] / _FASTEST)
         cheap = rounds[-1].get("work", rounds[-1]["entries"]) * GROWTH <= _CHEAP_ENTRIES
-        return error <= self.tolerance / _MARGIN and (error <= _NEGLIGIBLE or not cheap)
+        margin = _RANGE_MARGIN if "fit" in rounds[-1] else _MARGIN
+        return error <= self.tolerance / margin and (error <= _NEGLIGIBLE or not cheap)

@@ -12,11 +12,13 @@ from femsets.sampling.values import Ranges
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Takes each range to the interval from −1 to 1."""
+    """Takes each range into the interval from −1 to 1."""
 
     ranges: Ranges
     logarithmic: np.ndarray
     """`(parameters,)` whether it does so by the logarithm."""
+    proportional: np.ndarray
+    """`(parameters,)` whether the solution is affine in it. Zero then stays zero, so that a multiple is one term."""
 
     def __call__(self, parameters: Array, xp: ModuleType = np) -> Array:
         """`(n, parameters)` from the values `(n, parameters)`."""
@@ -24,6 +26,8 @@ class Inputs:
         for k, (low, high) in enumerate(self.ranges.values()):
             if self.logarithmic[k]:
                 columns.append(xp.log(parameters[:, k] / low) * float(2 / np.log(high / low)) - 1)
+            elif self.proportional[k]:
+                columns.append(parameters[:, k] / max(abs(low), abs(high)))
             else:
                 columns.append((parameters[:, k] - low) * (2 / (high - low)) - 1)
         return xp.stack(columns, 1)
@@ -54,11 +58,12 @@ class Amplitudes:
 
     def arrays(self) -> dict[str, np.ndarray]:
         found = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        return found | {"logarithmic": self.inputs.logarithmic}
+        return found | {"logarithmic": self.inputs.logarithmic, "proportional": self.inputs.proportional}
 
     @classmethod
     def from_arrays(cls, ranges: Ranges, arrays: Mapping[str, np.ndarray]) -> "Amplitudes":
-        return cls(Inputs(ranges, arrays["logarithmic"]), *(arrays[each.name] for each in fields(cls)[1:]))
+        inputs = Inputs(ranges, arrays["logarithmic"], arrays["proportional"])
+        return cls(inputs, *(arrays[each.name] for each in fields(cls)[1:]))
 
 
 @dataclass(frozen=True, eq=False)

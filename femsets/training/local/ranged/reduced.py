@@ -60,8 +60,8 @@ class Solved:
     coordinates: list[np.ndarray]
     errors: np.ndarray
     """`(groups,)` what the bases miss, over the spread."""
-    conductances: list[np.ndarray] | None
-    """By group, `(designs,)` what a unit rise of its first member costs. None unless the form is affine."""
+    lumped: list[np.ndarray] | None
+    """By group, `(2, designs)` the load and the matrix if it were uniform. None unless the form is affine."""
     solver: Solver
     symmetric: bool
     entries: int
@@ -108,7 +108,7 @@ def solve_reduced(
         [basis.vectors[rows][:, group.rows] * group.weights for rows, group in zip(own, groups, strict=True)],
         [coordinates[:, rows] for rows in own],
         np.mean(errors[-_PASSES * (1 + parameters) :], axis=0),
-        [affine.matrix_weights @ basis.matrices[:, rows[0], rows[0]] for rows in own],
+        [basis.lumped(rows[0]) for rows in own],
         solver,
         affine.symmetric,
         int(affine.matrices[0].nnz * (1 + _MATRIX_SHARE * len(affine.matrices))),
@@ -187,6 +187,11 @@ class _Basis:
         except np.linalg.LinAlgError as error:
             raise SolverError("The equations have no unique solution for some design in the ranges.") from error
         return np.asarray(found[..., 0] * scales)
+
+    def lumped(self, vector: int) -> np.ndarray:
+        """`(2, designs)` the load and the matrix on one vector alone."""
+        loads, matrices = self._loads[:, vector], self.matrices[:, vector, vector]
+        return np.array([self._affine.load_weights @ loads, self._affine.matrix_weights @ matrices])
 
     def solution(self, design: int) -> np.ndarray:
         return np.asarray(self.coordinates(slice(design, design + 1))[0] @ self.vectors)

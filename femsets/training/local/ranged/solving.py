@@ -24,13 +24,16 @@ from femsets.training.local.ranged.reduced import Group, Solved, solve_each, sol
 from femsets.training.local.sample import Sample
 from femsets.training.model.field import NetworkField
 
-_REDUCED, _MOST_REDUCED = 150, 4000
+_REDUCED, _MOST_REDUCED = 150, 3000
 """The designs solved on the basis: this many times 2 for each parameter, up to the second number."""
+_MOST_EFFORT = 2.25
+"""The most by which their number is multiplied. The fit takes time as its cube."""
 _WHOLE = 8
 """Without a basis, the designs solved at first: this many times the number of parameters to the power 1.5."""
-_MOST_CORNERS = 16
-_MOST_ANCHORS, _ALIKE = 5, 0.05
-"""The patches are adapted to so many designs, of which no two are this near in shape."""
+_MOST_CORNERS, _TRIED_CORNERS = 64, 16
+"""Corners among the designs, and those of them that the basis must have tried."""
+_MOST_ANCHORS, _ALIKE, _SAME = 5, 0.05, 1e-4
+"""The patches are adapted to so many designs, of which no two are alike in shape. A second need only differ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +80,10 @@ def cover(
     shared: NetworkField,
     earlier: RangedField | None,
     tolerance: float,
-    solves: int,
+    effort: float,
     seconds_left: Callable[[], float],
 ) -> Covered:
-    """The amplitudes aim at `tolerance` of the spread. Without a basis, at least `solves` designs are solved."""
+    """The amplitudes aim at `tolerance` of the spread. `effort` is a factor on the number of designs."""
     space, problem = designs.space, designs.space.problem
     groups, count = Group.all_of(space), len(problem.ranges)
 
@@ -89,18 +92,18 @@ def cover(
             raise Overrun
 
     linear = problem.linear and not problem.multipliers
-    inputs = Inputs(problem.ranges, np.array([low > 0 for low, _ in problem.ranges.values()]))
-    if linear:
-        inputs = replace(inputs, logarithmic=inputs.logarithmic & ~proportional(designs))
-    values, corners = _values(designs, min(_REDUCED * 2**count, _MOST_REDUCED))
+    scaling = proportional(designs) if linear else np.zeros(count, dtype=bool)
+    inputs = Inputs(problem.ranges, np.array([low > 0 for low, _ in problem.ranges.values()]) & ~scaling, scaling)
+    values, corners = _values(designs, int(min(effort, _MOST_EFFORT) * min(_REDUCED * 2**count, _MOST_REDUCED)))
     if affine := Affine.of(designs, values, tick) if linear else None:
-        solved, solves = solve_reduced(affine, groups, count, corners, tolerance, tick), 0
+        solved, solves = solve_reduced(affine, groups, count, min(corners, _TRIED_CORNERS), tolerance, tick), 0
     else:
-        values = values[: (solves := max(solves, int(_WHOLE * count**1.5)))]
+        values, corners = _values(designs, int(effort * _WHOLE * count**1.5))
+        solves = len(values)
         solved = solve_each(designs, groups, values, tick)
     del affine
 
-    heads, amplitudes, errors = _compressed(designs, groups, solved, inputs, values, tolerance)
+    heads, amplitudes, errors = _compressed(designs, groups, solved, inputs, values, tolerance, tick)
     rows = _anchors(groups, solved, 1 + corners)
     estimates = Estimates(inputs(values[rows]), np.empty((0, len(groups))), np.empty((0, len(groups), 0)), errors)
     field = RangedField(shared, space.patches, space.features, heads, amplitudes, estimates, not solves)
@@ -127,22 +130,28 @@ def _values(designs: Designs, count: int) -> tuple[np.ndarray, int]:
     """`(count, parameters)` the middle, so many corners, and then designs that crowd the ends as Chebyshev's points."""
     ranges = designs.space.problem.ranges
     halton = qmc.Halton(len(ranges), seed=0).random(count)
-    corners = list(dict.fromkeys(map(tuple, halton.round().tolist())))[:_MOST_CORNERS]
+    corners = list(dict.fromkeys(map(tuple, halton.round().tolist())))[: min(_MOST_CORNERS, count // 4)]
     fractions = np.vstack([np.full(len(ranges), 0.5), corners, (1 - np.cos(np.pi * halton)) / 2])
     return values_at(ranges, fractions[:count]), len(corners)
 
 
 def _compressed(
-    designs: Designs, groups: list[Group], solved: Solved, inputs: Inputs, values: np.ndarray, tolerance: float
+    designs: Designs,
+    groups: list[Group],
+    solved: Solved,
+    inputs: Inputs,
+    values: np.ndarray,
+    tolerance: float,
+    tick: Callable[[], None],
 ) -> tuple[np.ndarray, Amplitudes, np.ndarray]:
     """The modes' heads, their amplitudes, and the errors `(groups,)`. The first mode is the constant levels."""
     space, problem = designs.space, designs.space.problem
     vectors, parts, errors = [np.zeros((1, space.starts[-1]))], [], []
     for number, (group, members) in enumerate(zip(groups, problem.unknown_groups.values(), strict=True)):
-        cost = solved.conductances[number] if solved.conductances else None
-        if len(problem.fixed_facets(problem.unknowns[members[0]])) or (cost is not None and cost.min() <= 0):
-            cost = None
-        modes, series, error = fit_group(inputs, values, solved.coordinates[number], len(members), tolerance, cost)
+        lumped = solved.lumped[number] if solved.lumped else None
+        modes, series, error = fit_group(
+            inputs, values, solved.coordinates[number], len(members), tolerance, lumped, tick
+        )
         vectors.append(np.zeros((len(modes), space.starts[-1])))
         vectors[-1][:, group.rows] = modes @ solved.bases[number] / group.weights
         parts += series
@@ -162,7 +171,7 @@ def _anchors(groups: list[Group], solved: Solved, among: int) -> list[int]:
     while len(rows) < _MOST_ANCHORS:
         distances = np.linalg.norm(shapes[:, None] - shapes[rows], axis=2).min(axis=1)
         distances *= np.linalg.norm(shapes, axis=1) > 1 / 2
-        if distances.max() < _ALIKE:
+        if distances.max() < (_ALIKE if rows[1:] else _SAME):
             break
         rows.append(int(distances.argmax()))
     return rows
