@@ -32,7 +32,8 @@ def test_each_object_shows_its_facts_with_names_as_text(shell, fem_result):
         forms = shell.display_formatter.format(shown)[0]
         assert all(fact in forms[kind] for kind in ("text/plain", "text/html"))
         assert escape(NAME) in forms["text/html"]
-        assert "<img" not in forms["text/html"]
+        assert "<img src=x" not in forms["text/html"]
+    assert all(part in forms["text/html"] for part in ("data:image/png;base64,iVBOR", "u by FEM", ">greatest</th>"))
 
 
 def test_plot_shows_in_the_cell_with_no_screen(shell, fem_result):

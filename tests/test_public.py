@@ -24,10 +24,13 @@ SIGNATURES = {
     "load_result": "(folder)",
 }
 CLASSES = {"Result": object, "InputError": ValueError, "SolverError": RuntimeError, "FemsetsWarning": Warning}
-ATTRIBUTES = {  # By the heading of their table in docs/commands.md. A method has its signature.
+ATTRIBUTES = {  # By the heading of their table in docs/python.md. A method has its signature.
     "On a `Result`": [
         "network(points, parameters=None)",
         "fem(points, parameters=None)",
+        "estimated_error(parameters=None)",
+        "to_torch()",
+        "to_pyvista()",
         "verdict",
         "summary",
         "cell_errors",
@@ -46,6 +49,7 @@ FLAGS = {
     "femsets": "--version",
     "femsets solve": "--set --trust-geo --out --only --model --seconds --seed --device --resume",
     "femsets predict": "--solver --set",
+    "femsets export": "--points",
     "femsets mesh": "--size --trust-geo --json --out --plot",
     "femsets check": "--set --trust-geo",
     "femsets init": "--size --trust-geo --physics --out",
@@ -60,8 +64,11 @@ FLAGS = {
 }
 KEYS = {
     "": "title mesh parameters physics equation region boundary time initial exact data probe integral network "
-    "training validation",
-    "mesh": "file size scale box cells",
+    "training validation output point table",
+    "mesh": "file size scale box cells unit axisymmetric",
+    "table": "at values file",
+    "point": "at radius",
+    "output": "units",
     "physics": "kind",
     "region": "where",
     "boundary": "where",
@@ -76,11 +83,14 @@ KEYS = {
 }
 PHYSICS_KEYS = {  # In 2D: the coefficients, then the keys of a boundary.
     "poisson": "diffusion reaction source value flux",
-    "heat": "conductivity source density specific_heat temperature heat_flux convection radiation",
+    "heat": "conductivity source density specific_heat temperature heat_flux convection radiation power "
+    "contact_resistance",
     "elasticity": "young poisson_ratio plane density body_force displacement displacement_x displacement_y "
-    "traction pressure",
+    "traction pressure thermal_expansion temperature reference_temperature displacement_normal stiffness force moment "
+    "bearing",
     "flow": "viscosity density body_force velocity outlet",
 }
+PHYSICS_KEYS["thermoelasticity"] = f"{PHYSICS_KEYS['heat']} {PHYSICS_KEYS['elasticity']}"
 
 
 def as_sets(table):
@@ -94,8 +104,8 @@ def signature(function):
 
 
 def documented(heading):
-    """The names in the first column of a table of docs/commands.md."""
-    table = (DOCS / "commands.md").read_text(encoding="utf-8").partition(f"\n| {heading} |")[2].partition("\n\n")[0]
+    """The names in the first column of a table of docs/python.md."""
+    table = (DOCS / "python.md").read_text(encoding="utf-8").partition(f"\n| {heading} |")[2].partition("\n\n")[0]
     return {name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)[^`]*`", row.split("|")[1])}
 
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, fx
-from torch.fx.experimental.proxy_tensor import make_fx
 
 from femsets.errors import SolverError
 from femsets.export.functions import FUNCTIONS
 from femsets.export.graph import Graph, Value, integers
+from femsets.export.recording import recorded
 
 _SAME = {name.lower(): name for name in ("Abs", "Neg", "Exp", "Log", "Sqrt", "Sin", "Cos", "Tanh", "Sign", "Floor")}
 _SAME |= {name.lower(): name for name in ("Add", "Sub", "Mul", "Div", "Pow", "Reciprocal")}
@@ -54,8 +54,8 @@ def traced(
         if not inputs:
             return [graph.value(result.numpy()) for result in function()]
         # The first trace opens up the autograd Functions, which `functionalize` cannot see into.
-        mutating = make_fx(function)(*examples)
-        pure = make_fx(torch.func.functionalize(mutating), _to_core())(*examples)
+        mutating = recorded(function, examples, {})
+        pure = recorded(torch.func.functionalize(mutating), examples, _to_core())
         pure.graph.eliminate_dead_code()
         translator = _Translator(pure, graph)
         return [translator.value(result) for result in translator.run(*map(_Varying, inputs, examples))]
@@ -110,6 +110,9 @@ class _Translator(fx.Interpreter):
             return value if first.example.shape == result.shape else value.reshape(shape)
         if name in ("expand", "copy"):
             return self.value(args[name == "copy"], dtype)("Expand", shape)
+        if name == "constant_pad_nd":  # torch lists both ends of each axis, from the last axis.
+            widths = np.pad(args[1], (0, 2 * result.ndim - len(args[1]))).reshape(-1, 2)[::-1]
+            return self.value(first)("Pad", integers(widths.T.ravel()), self.value((*args, 0)[2], dtype))
         if name == "permute":
             return self.value(first)("Transpose", perm=[axis % result.ndim for axis in args[1]])
         if name == "cat":

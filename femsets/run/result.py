@@ -20,7 +20,7 @@ from femsets.errors import FemsetsWarning, InputError
 from femsets.fem import FemField
 from femsets.mesh import Mesh
 from femsets.mesh.recent import RecentSites
-from femsets.notebook import show_image, shows_images
+from femsets.notebook import as_html, figure_html, show_image, shows_images
 from femsets.physics import Field
 from femsets.report import (
     animate,
@@ -34,9 +34,11 @@ from femsets.report import (
     write_series,
     write_vtu,
 )
+from femsets.report.findings import describe_balance, describe_extremes
 from femsets.report.judgement import fem_doubts
 from femsets.report.page import write_page
 from femsets.report.summary import Summary
+from femsets.report.thumbnail import thumbnail
 from femsets.run import folder as run_folder
 from femsets.run.asking import fields_at
 from femsets.run.ranges import chosen_values
@@ -195,7 +197,14 @@ class Result:
         return f"<Result of {self.case.title!r}: {verdict_sentence(self.case.problem, self.summary, self._units)}>"
 
     def _repr_html_(self) -> str:
-        return result_html(self.case.problem, self.summary, self._units)
+        problem, summary, units = self.case.problem, self.summary, self._units
+        findings = [*describe_extremes(problem, summary, units), describe_balance(problem, summary, units)]
+        tables = as_html("", *(getattr(part, "rows", part) for part in findings if part))
+        return result_html(problem, summary, units) + self._picture + tables
+
+    @cached_property
+    def _picture(self) -> str:
+        return figure_html(*thumbnail(self.case.problem, self._solutions, self._units))
 
     @cached_property
     def _units(self) -> OutputUnits:

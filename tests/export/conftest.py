@@ -29,7 +29,8 @@ boundary.xmax.temperature = 0
 PLATE = """
 mesh = { box = [[0, 0], [2, 1]], cells = [2, 2] }
 parameters = { E = { range = [1, 100] }, nu = { range = [0, 0.4] } }
-physics = { kind = "elasticity", young = "E * (1 + min(x, 10 * nu))", poisson_ratio = "nu", plane = "stress" }
+physics = { kind = "elasticity", young = "E * soft(x + 5 * nu)", poisson_ratio = "nu", plane = "stress" }
+table.soft = { at = [0.5, 1.5, 3], values = [1, 2, 1.2] }
 boundary.xmin.displacement = [0, 0]
 boundary.xmax.traction = [1, 0.2]
 """
@@ -48,6 +49,7 @@ KINDS = {
     **{model: (BAR, {"network.model": model}) for model in ("pinn", "qres", "pinnsformer")},
     "paper": (BAR, {"network.preset": "paper"}),
     "local corner": (CORNER, {"network.local": True}),
+    "local plate": (PLATE, {"network.local": True, "parameters.nu": 0.3}),
     "local bar": (BAR, {"network.local": True, "parameters.k": 2}),
 }
 

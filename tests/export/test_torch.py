@@ -60,3 +60,19 @@ def test_local_probes_refuse_a_second_derivative_by_the_points(trained):
     (slopes,) = torch.autograd.grad(trained("local corner").to_torch()(points).sum(), points, create_graph=True)
     with pytest.raises(femsets.InputError, match="only first derivatives"):
         torch.autograd.grad(slopes.sum(), points)
+
+
+def test_the_grid_has_the_solution(fem_result):
+    grid = fem_result.to_pyvista()
+    assert grid["fem_u"] == pytest.approx(grid.points[:, 0] ** 2, abs=1e-9)
+
+
+def test_a_prediction_estimates_its_error(command, saved, trained, tmp_path):
+    result = trained("ranged")
+    check = result.summary["checks"][1]
+    ((group, error),) = result.estimated_error(check["parameters"]).items()
+    assert 0.5 < error / check["errors"][group]["relative_to_spread"] < 2
+    mesh = result.case.mesh
+    np.savetxt(tmp_path / "p.csv", mesh.centroids[:1], delimiter=",", header=",".join("xyz"[: mesh.dim]), comments="")
+    done = command("predict", saved / "ranged", "p.csv", *(f"--set={n}={v!r}" for n, v in check["parameters"].items()))
+    assert done.err == f"Estimated error over the spread: {group} {error:.1e}\n"
