@@ -152,6 +152,28 @@ def test_a_modulus_and_poissons_ratio_from_a_displacement_and_a_load_from_a_stre
     assert found == pytest.approx({"E": 2e11, "nu": 0.48, "p": 1e8}, rel=1e-3)
 
 
+def test_a_conductivity_from_a_thermal_expansion(fitted):
+    text = """
+    mesh = { box = [[0, 0], [1, 1]], cells = [3, 3] }
+    parameters.k = { guess = 1 }
+    boundary.xmin = { displacement_x = 0, temperature = 0 }
+    boundary.xmax.heat_flux = 1000
+    boundary.ymin.displacement_y = 0
+    boundary.ymax.displacement_y = 0
+    data.sensors = { file = "sensors.csv", noise = 1e-7 }
+    [physics]
+    kind = "thermoelasticity"
+    plane = "stress"
+    young = 2e11
+    poisson_ratio = 0.3
+    thermal_expansion = 1e-5
+    reference_temperature = 0
+    conductivity = "k"
+    """
+    # The sides slide but stay straight, so the strain along x is (1 + ν) α T.
+    assert values(fitted(text, x=[1], y=[0.5], displacement_x=[1.3e-5 * 10])) == pytest.approx({"k": 50}, rel=2e-3)
+
+
 def test_a_conductivity_that_varies_with_the_temperature(fitted):
     text = """
     parameters = { k = { guess = 20 }, b = { guess = 0.1 } }

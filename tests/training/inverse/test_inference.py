@@ -29,7 +29,9 @@ def write(path, **columns):
 
 
 @pytest.fixture
-def fit(case_from, tmp_path):
+def fit(case_from, tmp_path, monkeypatch):
+    monkeypatch.setattr("femsets.training.inverse.warm_start._STEPS", 3)
+
     def run(overrides, text=ROD, measured=MEASURED):
         write(tmp_path / "sensors.csv", x=X, u=measured)
         case = case_from(text, overrides)
