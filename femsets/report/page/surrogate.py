@@ -187,7 +187,7 @@ def _rms(values: np.ndarray) -> np.ndarray:
 
 def _spreads(problem: Problem, whole: Columns) -> Columns:
     """(designs,) what a field's differences are measured by: its group's spread, or a derived group's RMS value."""
-    spreads = {}
+    spreads: Columns = {}
     for group, names in problem.groups.items():
         found = np.array([whole[name] for name in names])
         size = np.linalg.norm(_rms(found), axis=0)
@@ -212,7 +212,8 @@ def _norms(problem: Problem, whole: Columns) -> dict[str, list[dict[str, float]]
 
 
 def _norm(rows: list[dict[str, float]], columns: Columns) -> np.ndarray:
-    return np.asarray(np.hypot.reduce([sum(w * columns[name] for name, w in row.items()) for row in rows], initial=0))
+    sums = np.array([sum(weight * columns[name] for name, weight in row.items()) for row in rows])
+    return np.asarray(np.linalg.norm(sums, axis=0))
 
 
 def _bytes(strengths: np.ndarray) -> np.ndarray:
