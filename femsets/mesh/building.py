@@ -11,7 +11,7 @@ from femsets.mesh.cleaning import Cells, distinct_cells, spanned_axes, used_node
 from femsets.mesh.groups import counted
 from femsets.mesh.mesh import CELL_NAMES, Mesh
 from femsets.mesh.original import original_cells
-from femsets.mesh.raw import NODE_SETS, Block, RawMesh
+from femsets.mesh.raw import NODE_SETS, UNLABELLED, Block, RawMesh, extended_labels
 from femsets.mesh.seams import warn_of_seams
 from femsets.mesh.shapes import ABSENT, SHAPES
 from femsets.mesh.simplex import MIRROR, determinants
@@ -53,6 +53,7 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
     was_split = not all(SHAPES[block.shape].is_simplex for block in cells)
     if was_split:
         notes += _split_notes(cells, pieces, int((vertices >= len(points)).sum()))
+    node_labels = extended_labels(raw.node_labels, len(pieces.points))
     finished = replace(
         mesh,
         regions=regions.groups,
@@ -63,10 +64,20 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
         original=original_cells(points, cells, inverted) if was_split else None,
         notes=tuple(notes),
         file_unit=_unit_symbol(raw),
+        cell_labels=_cell_labels(solid, numbers, pieces.parents),
+        node_labels=None if node_labels is None else node_labels[vertices].astype(np.int64),
     )
     # The cached facets and measures depend on the cells alone, and take long to find in a large mesh.
     vars(finished).update(vars(mesh) | vars(finished))
     return finished
+
+
+def _cell_labels(blocks: Sequence[Block], numbers: np.ndarray, parents: np.ndarray) -> np.ndarray | None:
+    """The label of each simplex. A repeated cell goes by that of its first copy."""
+    if all(block.labels is None for block in blocks):
+        return None
+    labels = np.concatenate([np.full(len(b.nodes), UNLABELLED) if b.labels is None else b.labels for b in blocks])
+    return labels[np.unique(numbers, return_index=True)[1][parents]].astype(np.int64)
 
 
 def _dimension(blocks: Sequence[Block], point_count: int) -> int:

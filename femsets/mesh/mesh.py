@@ -12,6 +12,7 @@ from femsets.mesh import simplex
 from femsets.mesh.location import Locator
 from femsets.mesh.original import OriginalCells
 from femsets.mesh.quadrature import cell_quadrature, facet_quadrature
+from femsets.mesh.raw import extended_labels
 from femsets.mesh.refinement import child_cells, child_facets, split_cells
 from femsets.mesh.simplex import ENTITIES, chunks
 from femsets.mesh.sites import Sites
@@ -34,6 +35,8 @@ class Mesh(Triangulation):
     original: the file's own cells. It and `parents` are None when the file's cells are the simplices themselves.
     notes: sentences that say what reading the file changed or left out.
     file_unit: the unit of length that the file declares, such as "mm", if it has a common name.
+    cell_labels: (nc,) the file's number for the element that each simplex is part of, or None if it has no numbers.
+    node_labels: (nv,) the same for the vertices. One that the file lacks has -1.
     """
 
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -44,6 +47,8 @@ class Mesh(Triangulation):
     original: OriginalCells | None = None
     notes: tuple[str, ...] = ()
     file_unit: str | None = None
+    cell_labels: np.ndarray | None = None
+    node_labels: np.ndarray | None = None
 
     @cached_property
     def measures(self) -> np.ndarray:
@@ -96,6 +101,8 @@ class Mesh(Triangulation):
             regions=regions,
             boundaries=boundaries,
             parents=parents,
+            cell_labels=None if self.cell_labels is None else np.repeat(self.cell_labels, 2**self.dim),
+            node_labels=extended_labels(self.node_labels, len(points)),
         )
         # Filled in place, so that the facet numbering that this takes stays cached on the mesh returned.
         boundaries.update({name: child_facets(self, fine, facets) for name, facets in self.boundaries.items()})

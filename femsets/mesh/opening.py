@@ -32,10 +32,12 @@ def opened(mesh: Mesh, facets: np.ndarray) -> Mesh:
     if not len(copies):
         return mesh
     points, renumbered = np.vstack([mesh.points, mesh.points[numbers[copies]]]), mesh.cells.copy()
+    known = mesh.node_labels
+    node_labels = None if known is None else np.append(known, known[numbers[copies]])
     numbers[copies] = len(mesh.points) + np.arange(len(copies))
     renumbered.flat[slots] = numbers[labels]
     boundaries: dict[str, np.ndarray] = {}
-    cut = replace(mesh, points=points, cells=renumbered, boundaries=boundaries)
+    cut = replace(mesh, points=points, cells=renumbered, boundaries=boundaries, node_labels=node_labels)
     for name, ids in mesh.boundaries.items():
         owners, sides = mesh.facet_cells[ids], mesh.facet_sides[ids]
         boundaries[name] = np.unique(cut.cell_facets[owners, sides][owners >= 0])

@@ -13,7 +13,7 @@ from femsets.errors import InputError
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.original import OriginalCells
 
-_OPTIONAL = ("midpoints", "parents")
+_OPTIONAL = ("midpoints", "parents", "cell_labels", "node_labels")
 _GROUPS = ("regions", "boundaries")
 _ALIASES = ("region_aliases", "boundary_aliases")
 

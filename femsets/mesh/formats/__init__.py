@@ -1,6 +1,7 @@
 """One private module per file format. A reader's InputError leaves out the file's name, which `read_mesh` adds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from zlib import error as ZlibError
 
@@ -49,7 +50,7 @@ _DAMAGE = (
 )
 """What NumPy, HDF5, netCDF and gzip raise when counts, numbers or names are not what the format promises."""
 MESHERS: dict[str, Callable[[Path, float | None, bool], RawMesh]] = dict.fromkeys(
-    (".geo", ".step", ".stp", ".brep"), mesh_geometry
+    (".geo", ".step", ".stp", ".brep", ".iges", ".igs", ".stl"), mesh_geometry
 )
 SUFFIXES = (*READERS, *MESHERS)
 
@@ -61,7 +62,9 @@ def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh
     with path.open("rb") as file:
         check_pointer(file.read(64))
     if suffix in MESHERS:
-        return MESHERS[suffix](path, size, trust_geo)
+        # The numbers of a mesh that is made here are in no file of the user's.
+        made = MESHERS[suffix](path, size, trust_geo)
+        return replace(made, blocks=[replace(block, labels=None) for block in made.blocks], node_labels=None)
     if suffix not in READERS:
         raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join(SUFFIXES)}.")
     if size is not None:

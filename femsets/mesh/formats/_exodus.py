@@ -15,7 +15,9 @@ from femsets.mesh.limits import check_bytes
 from femsets.mesh.raw import NODE_SETS, Block, RawMesh
 from femsets.mesh.shapes import arranged
 
-_WANTED = re.compile(r"coord[xyz]?|(connect|elem_ss|side_ss|node_ns|elem_els)\d+|(eb|ss|ns|els)_(prop1|names)")
+_WANTED = re.compile(
+    r"coord[xyz]?|(connect|elem_ss|side_ss|node_ns|elem_els)\d+|(eb|ss|ns|els)_(prop1|names)|(node|elem)_num_map"
+)
 _SHAPES = {"HEX": "hexahedron", "TET": "tetra", "WED": "wedge", "PYR": "pyramid", "TRI": "triangle", "QUA": "quad"}
 _SHAPES |= dict.fromkeys(("BAR", "BEA", "TRU", "EDG", "ROD"), "line") | dict.fromkeys(("SPH", "CIR"), "vertex")
 _SHELLS = {2: "line", 3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
@@ -45,10 +47,12 @@ def read_exodus(path: Path) -> RawMesh:
     kinds = [types[variable].upper() for *_, variable in listed]
     blocks = [_block(kind, arrays[variable]) for kind, (*_, variable) in zip(kinds, listed, strict=True)]
     dim, names = max((block.dim for block in blocks), default=0), {}
+    counts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
+    labels = np.split(_labels(arrays, "elem", counts[-1]), counts[1:-1])
     for index, (block, (number, name, _)) in enumerate(zip(blocks, listed, strict=True)):
         # A lower block is a boundary, where its number could be a side set's.
         key = number if block.dim == dim else name or f"block_{number}"
-        blocks[index] = Block(block.shape, block.nodes, {key: np.arange(len(block.nodes))})
+        blocks[index] = Block(block.shape, block.nodes, {key: np.arange(len(block.nodes))}, labels=labels[index])
         if block.dim == dim:
             names[dim, number] = name
     sets = {name or f"set_{n}": from_one(arrays[v]) for n, name, v in _entries(arrays, "els", "elem_els")}
@@ -59,7 +63,14 @@ def read_exodus(path: Path) -> RawMesh:
         sides += [(number, k, numbers[at], rows) for k, at, rows in per_block(blocks, from_one(arrays[variable]))]
     for number, name, variable in _entries(arrays, "ns", "node_ns"):
         names[NODE_SETS, number], node_sets[number] = name, from_one(arrays[variable])
-    return RawMesh(points, [*with_sets(blocks, sets), *_sides(blocks, kinds, sides, points.shape[1])], names, node_sets)
+    blocks = [*with_sets(blocks, sets), *_sides(blocks, kinds, sides, points.shape[1])]
+    return RawMesh(points, blocks, names, node_sets, node_labels=_labels(arrays, "node", len(points)))
+
+
+def _labels(arrays: Arrays, kind: str, count: int) -> np.ndarray:
+    """Without a map, the format numbers nodes and elements from 1."""
+    given = arrays.get(f"{kind}_num_map")
+    return given if given is not None and given.shape == (count,) and given.min() > 0 else np.arange(1, count + 1)
 
 
 def _variables(data: bytes) -> tuple[Arrays, dict[str, str]]:

@@ -54,16 +54,21 @@ def read_med(path: Path) -> RawMesh:
             shape, count = _TYPES[name]
             nodes = from_one(dataset(elements["NOD"]).reshape(count, -1).T)
             groups = _groups(elements, element_families, len(nodes))
-            blocks.append(Block(shape, arranged(shape, nodes, _LISTINGS.get(shape)), groups))
+            labels = _labels(elements, len(nodes))
+            blocks.append(Block(shape, arranged(shape, nodes, _LISTINGS.get(shape)), groups, labels=labels))
         points = dataset(step["NOE/COO"]).reshape(space, -1).T
         node_sets = _groups(step["NOE"], _families(families.get("NOEUD", {})), len(points))
-        return RawMesh(points, blocks, node_sets=node_sets)
+        return RawMesh(points, blocks, node_sets=node_sets, node_labels=_labels(step["NOE"], len(points)))
 
 
 def dataset(stored: Any) -> np.ndarray:
     """An HDF5 dataset's values, unless they would be too many."""
     check_bytes(stored.nbytes)
     return np.asarray(stored[()])
+
+
+def _labels(entities: Any, count: int) -> np.ndarray | None:
+    return dataset(entities["NUM"]).reshape(count) if "NUM" in entities else None
 
 
 def _families(stored: Any) -> dict[int, list[str]]:

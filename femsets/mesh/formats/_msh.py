@@ -5,6 +5,7 @@ meshio keeps a name in one dimension only, keeps one group per entity, and refus
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from femsets.errors import InputError
 from femsets.mesh.formats._msh2 import read_version_2
 from femsets.mesh.formats._msh41 import Elements, read_version_4
 from femsets.mesh.formats._text import cut_short, decoded
-from femsets.mesh.raw import Block, RawMesh
+from femsets.mesh.raw import Block, RawMesh, extended_labels
 from femsets.mesh.shapes import SHAPES, arranged, corner_lists
 
 _SAVE_AGAIN = "Save it again from Gmsh, in version 4.1 or 2.2."
@@ -40,13 +41,14 @@ def read_msh(path: Path) -> RawMesh:
     sections = _sections(path.read_bytes())
     version, binary, word = sections["MeshFormat"].decode("latin-1").split()[:3]
     if version.split(".")[0] == "2":
-        points, elements = read_version_2(sections, binary == "1")
+        tags, points, elements = read_version_2(sections, binary == "1")
     elif version == "4.1":
-        points, elements = read_version_4(sections, binary == "1", int(word))
+        tags, points, elements = read_version_4(sections, binary == "1", int(word))
     else:
         raise InputError(f"version {version} of the MSH format is not supported. {_SAVE_AGAIN}")
     names = re.findall(r'(?m)^[ \t]*(\d)[ \t]+-?(\d+)[ \t]+"?(.*)', decoded(sections.get("PhysicalNames", b"")))
-    return _assembled(points, elements, {(int(d), int(n)): name.rstrip().removesuffix('"') for d, n, name in names})
+    raw = _assembled(points, elements, {(int(d), int(n)): name.rstrip().removesuffix('"') for d, n, name in names})
+    return replace(raw, node_labels=extended_labels(tags, len(raw.points)))
 
 
 def _sections(data: bytes) -> dict[str, bytes]:
@@ -69,7 +71,7 @@ def _sections(data: bytes) -> dict[str, bytes]:
 
 def _assembled(points: np.ndarray, elements: Iterable[Elements], names: dict[tuple[int, int], str]) -> RawMesh:
     coordinates, count, blocks = [points], len(points), []
-    for (shape, order, _), nodes, members, positions in elements:
+    for (shape, order, _), nodes, members, labels, positions in elements:
         listing = f"{_EDGES[shape]} {_CENTRES.get(shape, '')}"
         if order > 2 and (nodes >= 0).all():
             middles = _middles(points, nodes, shape, order)
@@ -80,7 +82,7 @@ def _assembled(points: np.ndarray, elements: Iterable[Elements], names: dict[tup
         groups: dict[str, np.ndarray] = {}
         for number, rows in members.items():
             groups[str(abs(number))] = np.append(groups.get(str(abs(number)), rows[:0]), rows)
-        blocks.append(Block(shape, arranged(shape, nodes, listing), groups, positions))
+        blocks.append(Block(shape, arranged(shape, nodes, listing), groups, positions, labels=labels))
     notes = ["Reduced the cells of a higher order to the second."] if len(coordinates) > 1 else []
     return RawMesh(np.concatenate(coordinates), blocks, names, notes=notes)
 

@@ -24,6 +24,7 @@ class Elements(NamedTuple):
     kind: ElementType
     nodes: np.ndarray
     members: dict[int, np.ndarray]
+    labels: np.ndarray
     positions: np.ndarray | None = None
 
 
@@ -84,13 +85,16 @@ class _Numbers:
             raise ValueError("A section is longer than its counts say.")
 
 
-def read_version_4(sections: dict[str, bytes], binary: bool, word: int) -> tuple[np.ndarray, list[Elements]]:
-    """Points (n, 3) and elements. `word` is the size in bytes of a count in a binary file."""
+def read_version_4(
+    sections: dict[str, bytes], binary: bool, word: int
+) -> tuple[np.ndarray, np.ndarray, list[Elements]]:
+    """Node tags (n,), points (n, 3) and elements. `word` is the size in bytes of a count in a binary file."""
     if "PartitionedEntities" in sections:
         raise InputError("the mesh is partitioned. Save it from Gmsh without partitions.")
     groups = _entities(_Numbers(sections["Entities"], binary, word)) if "Entities" in sections else {}
     tags, points = _nodes(_Numbers(sections["Nodes"], binary, word))
-    return points, list(_elements(_Numbers(sections["Elements"], binary, word), Numbering(tags, "nodes"), groups))
+    elements = _elements(_Numbers(sections["Elements"], binary, word), Numbering(tags, "nodes"), groups)
+    return tags, points, list(elements)
 
 
 def _entities(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
@@ -124,6 +128,7 @@ def _elements(numbers: _Numbers, nodes: Numbering, groups: dict[tuple[int, int],
     for _ in range(numbers.take("size", 4)[0]):
         dim, entity, code = numbers.take("int", 3).tolist()
         kind, count = element_type(code), numbers.one("size")
-        wanted = numbers.take("size", count * (1 + kind.nodes)).reshape(count, 1 + kind.nodes)[:, 1:]
-        yield Elements(kind, nodes.rows(wanted), dict.fromkeys(groups.get((dim, entity), ()), np.arange(count)))
+        table = numbers.take("size", count * (1 + kind.nodes)).reshape(count, 1 + kind.nodes)
+        members = dict.fromkeys(groups.get((dim, entity), ()), np.arange(count))
+        yield Elements(kind, nodes.rows(table[:, 1:]), members, table[:, 0])
     numbers.finish()
