@@ -3,8 +3,14 @@
 import io
 import os
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femsets.errors import InputError
+
+if TYPE_CHECKING:
+    from femsets.case import Case
 
 
 def torchrun_rank() -> int | None:
@@ -17,6 +23,21 @@ def add_case(parser: ArgumentParser) -> None:
     """A case file as `case`, and changes to it as `overrides`."""
     parser.add_argument("case", type=Path, metavar="CASE", help="a case file (TOML), as 'init' and 'example' write")
     add_overrides(parser)
+
+
+def read_case(arguments: Namespace) -> "Case":
+    """The case that `add_case` asks for. The name of a bundled one, where no such file is, gets the way to have it."""
+    from femsets.case import load_case
+    from femsets.run import bundled_cases
+
+    path = arguments.case
+    if not path.is_file() and (name := path.as_posix().removesuffix(".toml")) in bundled_cases():
+        copy = f"{Path(name).name}.toml"
+        raise InputError(
+            f"{path}: there is no such file, but there is a bundled case of that name. "
+            f"Copy it here first: femsets example {name} && femsets {arguments.verb} {copy}"
+        )
+    return load_case(path, arguments.overrides, trust_geo=arguments.trust_geo)
 
 
 def add_overrides(parser: ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from femsets.cli._options import add_case
+from femsets.cli._options import add_case, read_case
 from femsets.progress import reporting, stage
 
 
@@ -12,9 +12,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with reporting(), stage("Reading the case and its mesh"):
-        from femsets.case import load_case
         from femsets.report import describe_case
 
-        text = describe_case(load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo))
+        text = describe_case(read_case(arguments))
     print(text)
     return 0

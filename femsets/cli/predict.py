@@ -4,9 +4,13 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from femsets.cli._options import add_run, write_utf8
 from femsets.errors import FemsetsWarning, InputError
+
+if TYPE_CHECKING:
+    from femsets.case import Case
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -26,9 +30,9 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from femsets.run import load_result, read_points, write_columns
 
-    values = _values(arguments.values)
     result = load_result(arguments.folder)
-    points, columns = read_points(arguments.points, result.case.mesh.dim, timed=result.case.problem.transient)
+    case, values = result.case, _values(arguments.values, result.case)
+    points, columns = read_points(arguments.points, case.mesh.dim, timed=case.problem.transient, si=case.si)
     solution = result.network if arguments.solver == "network" else result.fem
     columns |= solution(points, values)
     write_utf8()
@@ -42,7 +46,7 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _values(assignments: list[str]) -> dict[str, float]:
+def _values(assignments: list[str], case: "Case") -> dict[str, float]:
     values = {}
     for assignment in assignments:
         name, _, text = assignment.partition("=")
@@ -51,5 +55,17 @@ def _values(assignments: list[str]) -> dict[str, float]:
         try:
             values[name] = float(text)
         except ValueError:
-            raise InputError(f"--set {assignment}: write PARAMETER=NUMBER, such as k=2.5.") from None
+            values[name] = _with_unit(f"--set {assignment}", name, text, case)
     return values
+
+
+def _with_unit(source: str, name: str, text: str, case: "Case") -> float:
+    """A value such as "40 W/(m K)" in SI, for a parameter whose range has a unit of the same dimension."""
+    from femsets.case.units import conversion, require_dimension, split
+
+    ends = case.document["parameters"][name].values() if name in case.problem.ranges else ()
+    own = next((found for pair in ends for end in pair if (found := split(str(end)))), None)
+    if not (case.si and own and (given := split(text))):
+        raise InputError(f"{source}: write PARAMETER=NUMBER, such as k=2.5.") from None
+    require_dimension(source, given[1], own[1])
+    return given[0] * conversion(given[1]).factor + conversion(given[1]).offset

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from femsets.cli._options import add_case, torchrun_rank
+from femsets.cli._options import add_case, read_case, torchrun_rank
 from femsets.errors import InputError, SolverError
 from femsets.progress import reporting, stage
 from femsets.signals import handling
@@ -75,11 +75,10 @@ def _solve_together(arguments: Namespace, folder: Path, checkpoint: Path) -> "Re
 
 
 def _case(arguments: Namespace) -> "Case":
-    from femsets.case import load_case
     from femsets.run import overridden
 
     with stage("Reading the case and its mesh"):
-        case = load_case(arguments.case, arguments.overrides, trust_geo=arguments.trust_geo)
+        case = read_case(arguments)
         return overridden(case, arguments.seconds, arguments.seed, arguments.model)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from femsets.case import Case
+from femsets.case.schema import validate
 from femsets.errors import InputError
 from femsets.studies.comparison import (
     CAPTION,
@@ -66,7 +67,7 @@ def _coarser(case: Case, path: Path, factor: float) -> str:
     if "cells" in mesh:
         return f"mesh.cells={[max(round(count / factor), 1) for count in mesh['cells']]}"
     if "size" in mesh:
-        return f"mesh.size={mesh['size'] * factor}"
+        return f"mesh.size={(validate(case.document).mesh.size or 0) * factor}"
     raise InputError(
         f"{path}: mesh: this study remeshes, so it needs a box, or a geometry with a size (--set mesh.size=H)."
     )
