@@ -35,7 +35,8 @@ _COMPARISONS = {
 _RESHAPES = {"view", "_unsafe_view", "unsqueeze", "squeeze", "clone", "alias", "detach", "_to_copy"}
 _REDUCTIONS = {"sum": "ReduceSum", "mean": "ReduceMean", "amax": "ReduceMax", "amin": "ReduceMin", "prod": "ReduceProd"}
 _SHAPE_ONLY = {"full_like", "empty_like", "zeros_like", "ones_like", "new_zeros", "new_ones", "new_empty", "new_full"}
-_SELECTIONS = {"slice", "select", "index", "index_select", "diagonal", "flip", "repeat", "as_strided"}
+_SHAPE_ONLY |= {"new_empty_strided"}
+_SELECTIONS = {"index", "index_select", "diagonal", "flip", "repeat"}
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class _Translator(fx.Interpreter):
             return self.onnx.node("Concat", *parts, axis=(*args, 0)[1])
         if name in ("slice", "slice_scatter"):
             given = args[1 + (name != "slice") :]
-            axis, *ends = (*given, *(0, None, None, 1)[len(given) :])
+            axis, *ends = [*given, *[0, None, None, 1][len(given) :]]
             length = _example(first).shape[axis]
             chosen = np.arange(length)[slice(*ends)]
             if name == "slice":
@@ -139,6 +140,15 @@ class _Translator(fx.Interpreter):
         used = [(axis, rows) for axis, rows in enumerate(args[1]) if rows is not None] if name == "index" else []
         if len(used) == 1 and _example(used[0][1]).dtype != torch.bool:
             return self.value(first)("Gather", self.value(used[0][1], torch.int64), axis=used[0][0])
+        if name in ("as_strided", "as_strided_scatter") and not (base := _example(first)).storage_offset():
+            # These address memory, so the entries' numbers are laid out as the entries are.
+            places = torch.empty_strided(base.shape, base.stride(), dtype=torch.int64)
+            places.copy_(torch.arange(base.numel()).reshape(base.shape))
+            entries, rest = self.value(first).reshape([-1]), args[1:]
+            if name == "as_strided_scatter":
+                entries, new = entries("Concat", self.value(args[1], dtype).reshape([-1]), axis=0), _example(args[1])
+                rest = (base.numel() + torch.arange(new.numel()).reshape(new.shape), *args[2:])
+            return entries("Gather", target(places, *rest).numpy())
         if name in _SELECTIONS and isinstance(first, _Varying) and "_Varying" not in repr(args[1:]):
             places = torch.arange(first.example.numel()).reshape(first.example.shape)
             return first.value.reshape([-1])("Gather", target(places, *args[1:]).numpy())

@@ -73,9 +73,9 @@ def _meshio(mesh: Any) -> RawMesh:
         (getattr(mesh, "cell_tags", None), arrays.get("cell_tags"), sets),
         (getattr(mesh, "point_tags", None), mesh.point_data.get("point_tags"), node_sets),
     ):
-        for name in (
-            dict.fromkeys(name for names in tags.values() for name in names) if tags and values is not None else ()
-        ):
+        if not tags or values is None:
+            continue
+        for name in dict.fromkeys(name for names in tags.values() for name in names):
             groups[name] = np.flatnonzero(np.isin(values, [tag for tag, names in tags.items() if name in names]))
     names = _gmsh_names(mesh.field_data)
     numbered = _numbered(arrays)
