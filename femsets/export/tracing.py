@@ -121,7 +121,7 @@ class _Translator(fx.Interpreter):
             return self.onnx.node("Concat", *parts, axis=(*args, 0)[1])
         if name in ("slice", "slice_scatter"):
             given = args[1 + (name != "slice") :]
-            axis, *ends = [*given, *[0, None, None, 1][len(given) :]]
+            axis, *ends = given + (0, None, None, 1)[len(given) :]
             length = _example(first).shape[axis]
             chosen = np.arange(length)[slice(*ends)]
             if name == "slice":
