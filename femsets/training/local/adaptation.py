@@ -171,13 +171,14 @@ class Adaptation:
         """A round over ranges. Its error is that of the worst design among those that the patches are adapted to."""
         assert self.latest is None or isinstance(self.latest, RangedField)
         last, groups = self.rounds[-1] if self.rounds else None, space.problem.unknown_groups
-        error = (last and last["error"]) or inf
+        error = (last["error"] if last else None) or inf
         effort = _MORE_DESIGNS ** sum(2 * each["fit"] > (each["error"] or inf) for each in self.rounds)
         tolerance = float(np.clip(_STEP_SHARE * error, *_FIT_TOLERANCES))
         found = cover(Designs(space, self._terms), self.shared, self.latest, tolerance, effort, seconds_left)
         # The middle design is the first, and the only one that every round is sure to have.
         sums = {name: float(found.indicators[0].energies[:, members].sum()) for name, members in groups.items()}
-        gains = last and {g: float(np.clip(last["indicators"][g] / (sums[g] or 1e-300), *_GAINS)) for g in groups}
+        before = last["indicators"] if last else {}
+        gains = {name: float(np.clip(each / (sums[name] or 1e-300), *_GAINS)) for name, each in before.items()}
         self.latest, errors, self.priorities = found.estimated(gains or None)
         self.rounds.append(
             Round(
