@@ -180,9 +180,9 @@ class _Shared:
     def _mean_series(self, design: Tensor) -> Tensor:
         """`(terms, U)` the Chebyshev series that `NetworkField.with_zero_mean` fits for one design."""
         problem = self.problem
-        small = len(problem.mesh.cells) < shared_field._LARGE_MESH
-        rule = cell_quadrature(problem.mesh, shared_field._MEAN_DEGREE if small else shared_field._LARGE_MEAN_DEGREE)
-        moments = chebyshev.chebpts1(shared_field._MEAN_INSTANTS if problem.transient else 1)
+        small = len(problem.mesh.cells) < shared_field.LARGE_MESH
+        rule = cell_quadrature(problem.mesh, shared_field.MEAN_DEGREE if small else shared_field.LARGE_MEAN_DEGREE)
+        moments = chebyshev.chebpts1(shared_field.MEAN_INSTANTS if problem.transient else 1)
         points, shares = constant(rule.sites.points), constant(rule.weights / rule.weights.sum())
         instants = constant((moments[:, None] + 1) / 2 * problem.duration)
         means = torch.cat([shares[None] @ self._raw(rule.sites, points, t, design, 0)[..., 0] for t in instants])

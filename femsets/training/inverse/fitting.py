@@ -18,7 +18,7 @@ from femsets.training.inverse.gauss_newton import Fit, Model, Slopes, improve
 from femsets.training.inverse.guesses import Guesses
 from femsets.training.inverse.uncertainty import InferredValue, reported, undetermined
 from femsets.training.local import Adaptation, Budget, LocalField, Overrun
-from femsets.training.local.adaptation import _GAINS, _Outcome
+from femsets.training.local.adaptation import GAINS, Outcome
 from femsets.training.local.newton import Solution
 from femsets.training.local.space import Space
 from femsets.training.local.terms import Terms
@@ -69,7 +69,7 @@ class Fitting(Adaptation):
             parts = self.fit.slopes.gain() * (misfits - earlier.misfits)
             shifts = np.maximum(np.abs(parts.sum(axis=1)), np.linalg.norm(parts, axis=1))
             before, after = (each["indicators"] for each in self.rounds[-2:])
-            gain = np.clip(min(before[group] / (after[group] or 1e-300) for group in after), *_GAINS)
+            gain = np.clip(min(before[group] / (after[group] or 1e-300) for group in after), *GAINS)
             least = 0 if self.model_errors is None else self.model_errors / _FASTEST
             self.model_errors = np.maximum(shifts / (gain - 1), least)
 
@@ -132,17 +132,17 @@ class Fitting(Adaptation):
         self._earlier = first if self.fit and not np.array_equal(self.fit.raw, self._found[0].raw) else None
         return solution
 
-    def _steady(self, space: Space) -> _Outcome:
+    def _steady(self, space: Space) -> Outcome:
         """The change from the round before is taken at that round's values, as a new fit would hide some of it."""
         outcome = super()._steady(space)
         if not self._earlier:
             return outcome
         return replace(outcome, difference=replace(outcome.sample, field=self._earlier).difference(self.latest))
 
-    def _marched(self, space: Space, seconds_left: Callable[[], float]) -> _Outcome:
+    def _marched(self, space: Space, seconds_left: Callable[[], float]) -> Outcome:
         differences = []
 
-        def march(raw: np.ndarray) -> tuple[Field, _Outcome]:
+        def march(raw: np.ndarray) -> tuple[Field, Outcome]:
             self._solves += 1
             outcome = Adaptation._marched(self, self._posed(space, raw)[0], seconds_left)
             if not differences:

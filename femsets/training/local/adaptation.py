@@ -28,7 +28,7 @@ from femsets.training.local.terms import Terms
 from femsets.training.model.field import NetworkField
 from femsets.training.runtime.checkpoint import State
 
-_GAINS = 1.3, 4.0
+GAINS = 1.3, 4.0
 """Bounds on the factor by which a round is believed to divide the error. It is read from the indicators."""
 _HALVING_GAIN = 3.0
 """Halving a patch is taken to leave each half with this many times less of the indicator. Empirical."""
@@ -138,7 +138,7 @@ class Adaptation:
                 raise
             return solve_heads(space, self._terms, None)
 
-    def _steady(self, space: Space) -> "_Outcome":
+    def _steady(self, space: Space) -> "Outcome":
         solution = self._solve(space)
         heads = space.heads(solution.vector)
         heads[:, 0] += solution.levels
@@ -146,7 +146,7 @@ class Adaptation:
         sample = Sample.of(found)
         difference = sample.difference(self.latest)
         indicators = Indicators.of(space, solution, sample.by_cell(difference.change))
-        return _Outcome(
+        return Outcome(
             replace(sample, field=replace(found, inflows=indicators.inflows)),
             difference,
             indicators.energies,
@@ -156,14 +156,14 @@ class Adaptation:
             entries=solution.entries,
         )
 
-    def _marched(self, space: Space, seconds_left: Callable[[], float]) -> "_Outcome":
+    def _marched(self, space: Space, seconds_left: Callable[[], float]) -> "Outcome":
         least = min((each["error"] for each in self.rounds if each["error"] is not None), default=inf)
         tolerance = float(np.clip(_STEP_SHARE * least, *_STEP_TOLERANCES)) / (3 if len(self.rounds) == 1 else 1)
         spreads = np.array(self.rounds[-1]["spreads"]) if self.rounds else None
         found = march_heads(space, self._terms, self._breakpoints, tolerance, spreads, seconds_left)
         sample = Sample.of(TransientField(self.shared, space.patches, space.features, found.heads, found.history))
         difference = sample.difference(self.latest)
-        return _Outcome(
+        return Outcome(
             sample, difference, found.energies, found.influence, found.errors, found.weights, found.entries, found.work
         )
 
@@ -178,7 +178,7 @@ class Adaptation:
         # The middle design is the first, and the only one that every round is sure to have.
         sums = {name: float(found.indicators[0].energies[:, members].sum()) for name, members in groups.items()}
         before = last["indicators"] if last else {}
-        gains = {name: float(np.clip(each / (sums[name] or 1e-300), *_GAINS)) for name, each in before.items()}
+        gains = {name: float(np.clip(each / (sums[name] or 1e-300), *GAINS)) for name, each in before.items()}
         self.latest, errors, self.priorities = found.estimated(gains or None)
         self.rounds.append(
             Round(
@@ -194,7 +194,7 @@ class Adaptation:
             )
         )
 
-    def _conclude(self, outcome: "_Outcome", began: float) -> None:
+    def _conclude(self, outcome: "Outcome", began: float) -> None:
         """Make the outcome the latest round's, with its estimated error."""
         sample, difference, patches = outcome.sample, outcome.difference, len(outcome.energies)
         if not (np.isfinite(outcome.energies).all() and np.isfinite(difference.squares).all()):
@@ -207,7 +207,7 @@ class Adaptation:
             spreads.append(float(np.sqrt(variance)))
             if self.rounds:
                 # If each round divides the error by `gain`, what is left is the last change over gain − 1.
-                gain = np.clip(self.rounds[-1]["indicators"][group] / (sums[group] or 1e-300), *_GAINS)
+                gain = np.clip(self.rounds[-1]["indicators"][group] / (sums[group] or 1e-300), *GAINS)
                 squares = difference.squares[:, members].sum(axis=1) / (gain - 1) ** 2 + in_time**2
                 squares /= variance or 1.0
                 errors[group] = float(np.sqrt(sample.shares @ squares))
@@ -256,7 +256,7 @@ class Adaptation:
 
 
 @dataclass(frozen=True, eq=False)
-class _Outcome:
+class Outcome:
     """A round's solution, which is the field of its `sample`, and its `difference` from the round before."""
 
     sample: Sample

@@ -25,11 +25,11 @@ from femsets.training.model.inferred import InferredParameters
 
 CHUNK = 2560
 """Points per forward pass: enough to amortise each call, few enough to stay in cache."""
-_MEAN_DEGREE, _LARGE_MEAN_DEGREE = 4, 2
+MEAN_DEGREE, LARGE_MEAN_DEGREE = 4, 2
 """The Gauss degree for an unknown's mean over the domain. A large mesh takes the lower one, to save points."""
-_LARGE_MESH = 2_000
+LARGE_MESH = 2_000
 """The cells from which a mesh counts as large for that mean. Empirical."""
-_MEAN_INSTANTS = 24
+MEAN_INSTANTS = 24
 """The Chebyshev points in time through which that mean is fitted. Empirical."""
 
 
@@ -156,9 +156,9 @@ class NetworkField:
             return self
         problem, raw = self.problem, replace(self, units=replace(self.units, mean=None))
         points = cell_quadrature(
-            problem.mesh, _MEAN_DEGREE if len(problem.mesh.cells) < _LARGE_MESH else _LARGE_MEAN_DEGREE
+            problem.mesh, MEAN_DEGREE if len(problem.mesh.cells) < LARGE_MESH else LARGE_MEAN_DEGREE
         )
-        moments = chebyshev.chebpts1(_MEAN_INSTANTS if problem.transient else 1)
+        moments = chebyshev.chebpts1(MEAN_INSTANTS if problem.transient else 1)
         times = (moments + 1) / 2 * problem.duration
         means = np.array([points.weights @ raw(points.sites, np.full(len(points.sites), t))[0] for t in times])
         means *= np.isin(problem.unknowns, list(unknowns)) / points.weights.sum()
