@@ -8,14 +8,16 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh import groups
 from femsets.mesh.cleaning import Cells, distinct_cells, spanned_axes, used_nodes
+from femsets.mesh.curvature import is_misordered
 from femsets.mesh.groups import counted
 from femsets.mesh.mesh import CELL_NAMES, Mesh
 from femsets.mesh.original import original_cells
 from femsets.mesh.raw import NODE_SETS, UNLABELLED, Block, RawMesh, extended_labels
 from femsets.mesh.seams import warn_of_seams
 from femsets.mesh.shapes import ABSENT, SHAPES
-from femsets.mesh.simplex import MIRROR, determinants
+from femsets.mesh.simplex import MIRROR, determinants, lattice
 from femsets.mesh.splitting import Split, split
+from femsets.mesh.straightening import straightened
 from femsets.mesh.validity import check_cells
 
 _METRES = {"km": 1e3, "m": 1, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "in": 0.0254}
@@ -37,6 +39,8 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
     pieces = split(points, cells)
     vertices, simplices = np.unique(pieces.simplices, return_inverse=True)
     mesh, flipped = _oriented(Mesh(pieces.points[vertices], simplices.reshape(-1, dim + 1), pieces.midpoints))
+    if not any(is_misordered(points, block) for block in cells):
+        mesh = straightened(mesh)
     check_cells(mesh)
     inverted = np.bincount(pieces.parents, flipped) > 0
     if inverted.any():
@@ -113,6 +117,14 @@ def _oriented(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     count, corners = mesh.cells.shape
     centres = np.full((count, mesh.dim), 1 / corners)
     inverted = determinants(mesh.jacobian(np.arange(count), centres)) < 0
+    if mesh.midpoints is not None:
+        # A tangled cell can be inside out at its centre too, so it goes by its corners.
+        straight = determinants(mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]) < 0
+        doubtful, samples = np.flatnonzero(straight != inverted), lattice(mesh.dim, 4)
+        jacobians = mesh.jacobian(np.repeat(doubtful, len(samples)), np.tile(samples, (len(doubtful), 1)))
+        inverted[doubtful] ^= ((determinants(jacobians) < 0).reshape(-1, len(samples)) != inverted[doubtful, None]).any(
+            axis=1
+        )
     order = np.array(MIRROR[mesh.dim])
     cells = np.where(inverted[:, None], mesh.cells[:, order[:corners]], mesh.cells)
     if mesh.midpoints is None or not mesh.curved.any():

@@ -16,6 +16,10 @@ STRAIGHT = 1e-7
 """A node this close to where a straight cell has it, relative to the size there, is off by rounding alone."""
 _CENTRE_WEIGHTS = {"quad": 0.5, "hexahedron": 0.25, "wedge": 0.25, "pyramid": 0.2}
 """How far an edge's bulge moves the centre of its cell. For the first two these are the serendipity functions."""
+_ELSEWHERE = 0.1
+"""A node is in another's place if its distance from there is this fraction of that from its own."""
+_SAMPLE = 200
+"""A writer orders all cells alike, so this many tell."""
 _DIAGONALS = {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}
 
 
@@ -77,6 +81,18 @@ def centres_of(points: np.ndarray, block: Cells, table: Bulges | None) -> tuple[
     # A spoke runs half the length of each edge at its corner, and half a parabola has a quarter of the bulge.
     meets = (kind.edges == np.arange(kind.corners)[:, None, None]).any(axis=2)
     return centres + _CENTRE_WEIGHTS[block.shape] * offsets.sum(axis=1), table.plus(spokes, meets @ offsets / 4)
+
+
+def is_misordered(points: np.ndarray, block: Cells) -> bool:
+    """Whether most cells have a node in the place of another, as from a writer that breaks its format's order."""
+    kind, nodes = SHAPES[block.shape], block.nodes[:: 1 + len(block.nodes) // _SAMPLE]
+    middles = nodes[:, kind.corners :]
+    if not middles.size:
+        return False
+    places = np.stack([points[nodes[:, list(node)]].mean(axis=1) for node in kind.nodes], axis=1)
+    gaps = np.linalg.norm(points[middles][:, :, None] - places[:, None], axis=3)
+    own = np.diagonal(gaps, kind.corners, 1, 2)
+    return bool(((middles >= 0) & (gaps.min(axis=2) < _ELSEWHERE * own)).any(axis=1).mean() > 0.5)
 
 
 def _bent_edges(points: np.ndarray, block: Cells) -> tuple[np.ndarray, np.ndarray]:

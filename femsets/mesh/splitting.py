@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femsets.mesh.cleaning import Cells
-from femsets.mesh.curvature import Bulges, bulges_of, centres_of
+from femsets.mesh.curvature import Bulges, bulges_of, centres_of, is_misordered
 from femsets.mesh.limits import check_cell_count
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.shapes import SHAPES
@@ -45,6 +45,10 @@ def split(points: np.ndarray, blocks: Sequence[Cells], warped: bool = False) -> 
         if tangled.any() and dim == 3 and not warped:
             # In a thin cell with warped faces, straight diagonals of opposite faces can cross.
             return split(points, blocks, warped=True)
+        if tangled.any() and not is_misordered(points, block):
+            # A cell that only its mid-edge nodes fold can be straightened once it is split.
+            corners = Cells(block.shape, block.nodes[tangled, : SHAPES[block.shape].corners], block.numbers[tangled])
+            tangled[tangled] = _split_block(points, corners, None)[-1] < -1e-6
         places = points[block.nodes[:, : SHAPES[block.shape].corners]].mean(axis=1)
         refuse(places[tangled], "tangled (folded over, or with nodes out of order)", "Remesh the part there.")
         refuse(places[np.isinf(quality)], "flat (of zero size)", "Remesh the part there.")

@@ -14,11 +14,11 @@ def check_cells(mesh: Mesh) -> None:
     corners = mesh.points[mesh.cells]
     places, spans = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1)
     refuse(places[mesh.measures <= 1e-13 * spans**mesh.dim], "flat (of zero size)", "Remesh the part there.")
-    refuse(places[_tangled(mesh)], "tangled (curved until inside out)", "Use smaller cells where the boundary bends.")
+    refuse(places[tangled_cells(mesh)], "tangled (inside out, or with nodes out of order)", "Remesh the part there.")
     refuse(places[_overlapping(mesh)], "tangled or on top of another", "Remove doubled parts, and remesh.")
 
 
-def _tangled(mesh: Mesh) -> np.ndarray:
+def tangled_cells(mesh: Mesh) -> np.ndarray:
     """Curved cells whose Jacobian is negative at a point of a lattice. Zero is allowed: quarter-point cells have it."""
     curved, points = np.flatnonzero(mesh.curved), lattice(mesh.dim, 4)
     tangled = []

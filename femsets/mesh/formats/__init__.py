@@ -1,5 +1,6 @@
 """One private module per file format. A reader's InputError leaves out the file's name, which `read_mesh` adds."""
 
+import gzip
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,8 @@ from zlib import error as ZlibError
 from femsets.errors import InputError
 from femsets.mesh.formats._abaqus import read_abaqus
 from femsets.mesh.formats._exodus import read_exodus
+from femsets.mesh.formats._fluent import read_fluent
+from femsets.mesh.formats._fluent_sections import is_fluent
 from femsets.mesh.formats._geometry import mesh_geometry
 from femsets.mesh.formats._med import read_med
 from femsets.mesh.formats._medit import read_medit
@@ -16,15 +19,25 @@ from femsets.mesh.formats._nastran import read_nastran
 from femsets.mesh.formats._netgen import read_netgen
 from femsets.mesh.formats._su2 import read_su2
 from femsets.mesh.formats._text import check_pointer
+from femsets.mesh.formats._unv import read_unv
 from femsets.mesh.formats._vtk import read_vtk
 from femsets.mesh.formats._xdmf import read_xdmf
 from femsets.mesh.limits import check_bytes
 from femsets.mesh.raw import RawMesh
 
+
+def _read_gmsh_or_fluent(path: Path) -> RawMesh:
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        start = file.read(256)
+    return read_fluent(path) if is_fluent(start) else read_msh(path)
+
+
 READERS: dict[str, Callable[[Path], RawMesh]] = {
     suffix: reader
     for reader, suffixes in (
-        (read_msh, ".msh"),
+        (_read_gmsh_or_fluent, ".msh .msh.gz"),
+        (read_fluent, ".cas .cas.gz"),
+        (read_unv, ".unv"),
         (read_abaqus, ".inp"),
         (read_med, ".med .rmed"),
         (read_exodus, ".exo .e .ex2 .exii .g .gen"),
@@ -32,7 +45,7 @@ READERS: dict[str, Callable[[Path], RawMesh]] = {
         (read_medit, ".mesh .meshb"),
         (read_netgen, ".vol .vol.gz"),
         (read_su2, ".su2"),
-        (read_vtk, ".vtk .vtu .vtp .pvtu"),
+        (read_vtk, ".vtk .vtu .vtp .pvtu .pvtp"),
         (read_xdmf, ".xdmf .xmf"),
     )
     for suffix in suffixes.split()
@@ -57,7 +70,7 @@ SUFFIXES = (*READERS, *MESHERS)
 
 def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh:
     """Read or mesh the file, as its suffix says."""
-    suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
+    suffix = "".join(path.suffixes[-2:] if path.suffix.lower() in (".gz", ".h5") else [path.suffix]).lower()
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         check_pointer(file.read(64))
@@ -65,6 +78,8 @@ def read_raw(path: Path, size: float | None, trust_geo: bool = False) -> RawMesh
         # The numbers of a mesh that is made here are in no file of the user's.
         made = MESHERS[suffix](path, size, trust_geo)
         return replace(made, blocks=[replace(block, labels=None) for block in made.blocks], node_labels=None)
+    if suffix in (".msh.h5", ".cas.h5"):
+        raise InputError("it is in Fluent's HDF5 format. Write it from Fluent as a legacy .msh or .cas file.")
     if suffix not in READERS:
         raise InputError(f"the format '{suffix}' is unknown. Give one of: {', '.join(SUFFIXES)}.")
     if size is not None:

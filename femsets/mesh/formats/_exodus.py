@@ -11,7 +11,7 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._numbering import by_value, from_one, per_block, side_block, with_sets
 from femsets.mesh.formats._text import decoded, whole
-from femsets.mesh.limits import check_bytes
+from femsets.mesh.limits import check_bytes, check_cell_count
 from femsets.mesh.raw import NODE_SETS, Block, RawMesh
 from femsets.mesh.shapes import arranged
 
@@ -92,6 +92,7 @@ def _variables(data: bytes) -> tuple[Arrays, dict[str, str]]:
     with source:
         wanted = {name: variable for name, variable in source.variables.items() if _WANTED.fullmatch(name)}
         check_bytes(8 * int(sum(np.prod(variable.shape, dtype=float) for variable in wanted.values())))
+        check_cell_count(sum(variable.shape[0] for name, variable in wanted.items() if name.startswith("connect")))
         types = {name: getattr(variable, "elem_type", "") for name, variable in wanted.items()}
         arrays = {name: np.array(variable[:]) for name, variable in wanted.items()}
     return arrays, {name: decoded(kind) if isinstance(kind, bytes) else kind for name, kind in types.items()}

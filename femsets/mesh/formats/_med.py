@@ -8,7 +8,7 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._numbering import by_value, from_one
 from femsets.mesh.formats._text import decoded
-from femsets.mesh.limits import check_bytes
+from femsets.mesh.limits import check_bytes, check_cell_count
 from femsets.mesh.raw import Block, RawMesh
 from femsets.mesh.shapes import arranged
 
@@ -52,6 +52,7 @@ def read_med(path: Path) -> RawMesh:
             if name not in _TYPES:
                 raise InputError(f"it has elements of the MED type {name}. Export it without polygons or polyhedra.")
             shape, count = _TYPES[name]
+            check_cell_count(sum(len(block.nodes) for block in blocks) + elements["NOD"].size // count)
             nodes = from_one(dataset(elements["NOD"]).reshape(count, -1).T)
             groups = _groups(elements, element_families, len(nodes))
             labels = _labels(elements, len(nodes))

@@ -13,7 +13,8 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._msh2 import read_version_2
 from femsets.mesh.formats._msh41 import Elements, read_version_4
-from femsets.mesh.formats._text import cut_short, decoded
+from femsets.mesh.formats._text import cut_short, decoded, unpacked
+from femsets.mesh.limits import check_cell_count
 from femsets.mesh.raw import Block, RawMesh, extended_labels
 from femsets.mesh.shapes import SHAPES, arranged, corner_lists
 
@@ -38,8 +39,13 @@ _CENTRES = {
 
 def read_msh(path: Path) -> RawMesh:
     """The nodes, elements and physical groups of a .msh file. Cells of a higher order are reduced to the second."""
-    sections = _sections(path.read_bytes())
+    sections = _sections(unpacked(path))
     version, binary, word = sections["MeshFormat"].decode("latin-1").split()[:3]
+    head = sections["Elements"][:100]
+    if version.split(".")[0] == "2":
+        check_cell_count(int(head.split()[0]))
+    elif version == "4.1":  # The count of blocks comes first.
+        check_cell_count(int(np.frombuffer(head, f"<u{word}", 2)[1] if binary == "1" else head.split()[1]))
     if version.split(".")[0] == "2":
         tags, points, elements = read_version_2(sections, binary == "1")
     elif version == "4.1":

@@ -7,7 +7,6 @@ import numpy as np
 from femsets.mesh.formats._msh41 import Elements, element_type
 from femsets.mesh.formats._numbering import Numbering, by_value
 from femsets.mesh.formats._text import Rows, numbers, runs, whole
-from femsets.mesh.limits import check_cell_count
 
 
 def read_version_2(sections: dict[str, bytes], binary: bool) -> tuple[np.ndarray, np.ndarray, list[Elements]]:
@@ -28,7 +27,6 @@ def read_version_2(sections: dict[str, bytes], binary: bool) -> tuple[np.ndarray
     numbering = Numbering(tags, "nodes")
 
     count, _, data = sections["Elements"].partition(b"\n")
-    check_cell_count(int(count))
     by_type: dict[int, list[np.ndarray]] = {}
     total = 0
     for code, tag_count, table in _binary_elements(data, endian) if binary else _text_elements(data):

@@ -1,17 +1,20 @@
 """Netgen's .vol files, also compressed, with materials and boundary conditions."""
 
-import gzip
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from femsets.errors import FemsetsWarning, InputError
 from femsets.mesh.formats._numbering import by_value, from_one
-from femsets.mesh.formats._text import Rows, cut_short, decoded, doubt_ending, whole
-from femsets.mesh.limits import check_bytes
+from femsets.mesh.formats._text import Rows, cut_short, decoded, doubt_ending, numbers, unpacked, whole
+from femsets.mesh.limits import check_cell_count
 from femsets.mesh.raw import Block, RawMesh
-from femsets.mesh.shapes import arranged
+from femsets.mesh.shapes import SHAPES, arranged
+from femsets.mesh.simplex import distinct, find
 
 _SURFACES = {3: ("triangle", ""), 4: ("quad", ""), 6: ("triangle", "12 02 01"), 8: ("quad", "01 23 03 12")}
 _VOLUMES = {
@@ -29,13 +32,10 @@ _VOLUMES = {
 
 
 def read_netgen(path: Path) -> RawMesh:
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-        data = bytearray()
-        while chunk := file.read(1 << 24):
-            data += chunk
-            check_bytes(len(data))
-    text = decoded(bytes(data))
-    parts = re.split(r"(?m)^[ \t]*([a-zA-Z]\w*)[ \t]*$", re.sub(r"(?m)^[ \t]*#.*", "", text))
+    text = decoded(unpacked(path))
+    # The geometry may follow the mesh, in a format of its own.
+    own = "".join(text.partition("\nendmesh")[:2])
+    parts = re.split(r"(?m)^[ \t]*([a-zA-Z]\w+)[ \t]*$", re.sub(r"(?m)^[ \t]*#.*", "", own))
     sections = dict(zip(parts[1::2], parts[2::2], strict=True))
     if "mesh3d" not in sections:
         raise InputError("it is not a Netgen mesh, for it lacks the line mesh3d. Save the mesh again.")
@@ -50,10 +50,13 @@ def read_netgen(path: Path) -> RawMesh:
         elif keyword in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2"):
             rows = _rows(keyword, body)
             blocks.append(Block("line", from_one(whole(rows.columns(2, 2))), by_value(rows.integers(0))))
+        elif keyword == "edgesegmentsgi3":  # The last column counts the edge descriptors from 0.
+            rows = _rows(keyword, body)
+            blocks.append(Block("line", from_one(whole(rows.columns(0, 2))), by_value(rows.integers(6) + 1)))
         elif keyword == "pointelements":
             rows = _rows(keyword, body)
             blocks.append(Block("vertex", from_one(whole(rows.columns(0, 1))), by_value(rows.integers(1))))
-        elif keyword.startswith("edgesegments") or keyword == "curvedelements":
+        elif keyword.startswith("edgesegments"):
             warnings.warn(f"The Netgen section '{keyword}' is not read. Export to Gmsh to keep it.", FemsetsWarning, 2)
     dim = int(sections.get("dimension", "3"))
     names = {
@@ -62,18 +65,68 @@ def read_netgen(path: Path) -> RawMesh:
         for number, name in re.findall(r"(?m)^[ \t]*(\d+)[ \t]+(\S.*)", sections.get(keyword, ""))
         if dim >= lower
     }
+    # A descriptor ends with its edge's name, after eight numbers.
+    for number, line in enumerate(sections.get("edgedescriptors", "").strip().split("\n")[1:], 1):
+        if match := re.fullmatch(r"\s*(?:[-+.\de]+\s+){8}(\S.*)", line):
+            names.setdefault((1, number), match[1].strip())
     points = _rows("points", sections["points"]).columns(0, 3)
+    if "curvedelements" in sections:
+        points, blocks = _curved(points, [block for block in blocks if len(block.nodes)], sections["curvedelements"])
     if "endmesh" not in sections:
         doubt_ending(text, "it has no endmesh")
     return RawMesh(points, blocks, names)
 
 
 def _rows(keyword: str, body: str) -> Rows:
-    """The lines after a section's count."""
+    """The records after a section's count. Those of one size may run over several lines."""
+    if declared := re.match(r"\s*(\d+)", body):
+        check_cell_count(int(declared[1]) if keyword != "points" else 0)
     rows = Rows.of(body)
-    if not len(rows) or len(rows) - 1 != rows.values[0]:
+    count = int(rows.values[0]) if len(rows) else -1
+    if len(rows) - 1 == count >= 0:
+        return rows[1:]
+    if count <= 0 or len(rows) <= count or (len(rows.values) - 1) % count:
         raise cut_short(f"or damaged in its {keyword}")
-    return rows[1:]
+    width = (len(rows.values) - 1) // count
+    starts = 1 + width * np.arange(count)
+    if not np.isin(starts, rows.starts).all():
+        raise cut_short(f"or damaged in its {keyword}")
+    return Rows(rows.values, starts, np.full(count, width))
+
+
+def _curved(points: np.ndarray, blocks: list[Block], body: str) -> tuple[np.ndarray, list[Block]]:
+    """The mesh with a node halfway along each edge, from the coefficients of the edges' polynomials.
+
+    The section is a series of arrays, each after its length. Edges are in the order of their two nodes.
+    """
+    rational = body.split()[-2]
+    values, arrays = numbers(re.sub(r"(?m)^[tf]$", "", body)), []
+    for width in 1, 1, 1, 1, 3:
+        size = width * int(values[0])
+        arrays.append(values[1 : 1 + size])
+        values = values[1 + size :]
+    orders, _, starts, _, coefficients = arrays
+    if not len(coefficients):  # The elements have their own mid-edge nodes, if any.
+        return points, blocks
+    ends = [block.corners[:, SHAPES[block.shape].edges].reshape(-1, 2) for block in blocks]
+    edges = np.concatenate(ends)
+    edges = edges[distinct(edges)[0]]
+    dim = max(block.dim for block in blocks)
+    outer = find(np.concatenate([own for own, b in zip(ends, blocks, strict=True) if b.dim < dim] or [edges]), edges)
+    if rational == "t" or len(edges) != len(orders) or (orders[outer] < 2).any():
+        warnings.warn(
+            "The curved elements of this Netgen mesh are rational or renumbered, and are read straight. "
+            "Call SecondOrder() on the mesh before saving it.",
+            FemsetsWarning,
+            2,
+        )
+        return points, blocks
+    # The polynomials are integrated Legendre ones. The first is -1/2 halfway, and the others enclose no area.
+    middles, bent = points[edges].mean(axis=1), orders > 1
+    middles[bent] -= coefficients.reshape(-1, 3)[whole(starts[:-1])[bent]] / 2
+    added = [len(points) + find(own, edges).reshape(len(b.nodes), -1) for own, b in zip(ends, blocks, strict=True)]
+    blocks = [replace(b, nodes=np.hstack([b.corners, nodes])) for b, nodes in zip(blocks, added, strict=True)]
+    return np.vstack([points, middles]), blocks
 
 
 def _elements(rows: Rows, group: int, count: int, types: dict[int, tuple[str, str]]) -> Iterator[Block]:

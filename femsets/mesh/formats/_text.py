@@ -1,6 +1,7 @@
 """Text as people save it, and the numbers in it."""
 
 import codecs
+import gzip
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -30,6 +31,17 @@ def decoded(data: bytes) -> str:
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unpacked(path: Path) -> bytes:
+    """The bytes of a file, which gzip may have compressed. They are counted before any is kept."""
+    if path.suffix.lower() != ".gz":
+        return path.read_bytes()
+    with gzip.open(path) as file:
+        while file.read(1 << 24):
+            check_bytes(file.tell())
+        file.seek(0)
+        return file.read()
 
 
 def check_pointer(data: bytes) -> None:

@@ -7,6 +7,8 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
+from html import unescape
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,8 +17,9 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._cell_arrays import array_groups
 from femsets.mesh.formats._numbering import by_value, with_sets
-from femsets.mesh.formats._text import Rows, cut_short
-from femsets.mesh.limits import check_cell_count
+from femsets.mesh.formats._pieces import joined
+from femsets.mesh.formats._text import Rows, beside, cut_short, decoded
+from femsets.mesh.limits import check_bytes, check_cell_count
 from femsets.mesh.raw import Block, RawMesh
 from femsets.mesh.shapes import SHAPES, VTK_TYPES
 
@@ -27,11 +30,13 @@ _TYPES |= {8: ("quad", [0, 1, 3, 2]), 11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6
 _TYPES |= {34: _TYPES[22], 33: _TYPES[25], 37: _TYPES[27], 31: ("wedge", list(range(12)))}
 _LAGRANGE = {68: "line", 69: "triangle", 70: "quad", 71: "tetra", 72: "hexahedron", 73: "wedge", 74: "pyramid"}
 _POLYGON, _POLYLINE, _EMPTY = 7, 4, 0
+_DUPLICATE, _HIDDEN = 1, 32
+"""Bits of vtkGhostType."""
 
 
 def read_vtk(path: Path) -> RawMesh:
     """The cells, with the groups that their integer arrays give."""
-    _check_whole(path)
+    counts = _declared_points(path)
     with TemporaryDirectory(prefix="femsets-") as folder:
         output = Path(folder, "grid.npz")
         command = [sys.executable, "-P", "-W", "ignore", str(_WORKER), str(path.absolute()), str(output)]
@@ -47,15 +52,44 @@ def read_vtk(path: Path) -> RawMesh:
         return RawMesh(np.empty((0, 3)), [])
     types, offsets, notes = arrays["types"], arrays["offsets"].astype(np.int64), list[str]()
     check_cell_count(len(types))
+    stored = {str(name): arrays[f"array_{k}"] for k, name in enumerate(arrays["names"])}
+    # A ghost is a copy of a cell that another piece owns.
+    ghosts = stored.get("vtkGhostType", np.minimum(stored.get("vtkGhostLevels", 0 * types), _DUPLICATE))
+    types = np.where(ghosts.astype(int) & (_HIDDEN | _DUPLICATE * (len(counts) > 1)), _EMPTY, types)
     blocks = list(_blocks(types, Rows(arrays["connectivity"].astype(np.int64), offsets[:-1], np.diff(offsets)), notes))
-    order = np.concatenate([block.positions for block in blocks if block.positions is not None])
-    values = {str(name): arrays[f"array_{k}"][order] for k, name in enumerate(arrays["names"])}
-    return RawMesh(arrays["points"], with_sets(blocks, array_groups(values)), notes=list(dict.fromkeys(notes)))
+    order = np.concatenate([offsets[:0], *(block.positions for block in blocks if block.positions is not None)])
+    groups = array_groups({name: values[order] for name, values in stored.items()})
+    raw = RawMesh(arrays["points"], with_sets(blocks, groups), notes=list(dict.fromkeys(notes)))
+    return joined(raw, counts, arrays.get("global_ids"))
 
 
-def _check_whole(path: Path) -> None:
+def _declared_points(path: Path) -> list[int]:
+    """The count of points in each piece of an XML file, once the files are known to be whole and not too large."""
+    files = [path]
+    if path.suffix.lower() in (".pvtu", ".pvtp"):
+        _check_whole(path, data := path.read_bytes())
+        sources = re.findall(r"<Piece\b[^>]*?\bSource\s*=\s*[\"']([^\"']+)", decoded(data))
+        files = [beside(unescape(name), path.parent) for name in sources]
+        check_bytes(sum(file.stat().st_size for file in files))
+    points, cells = [], 0
+    for file in files:
+        _check_whole(file, data := file.read_bytes())
+        if file.suffix.lower() == ".vtk":
+            cells += sum(map(int, re.findall(rb"\n(?:CELL_TYPES|POLYGONS) +(\d+)", data)))
+            if grid := re.search(rb"\nDIMENSIONS +(\d+) +(\d+) +(\d+)", data[:2000]):
+                cells += prod(max(int(count) - 1, 1) for count in grid.groups())
+            points += map(int, re.findall(rb"\nPOINTS +(\d+)", data)[:1])
+        for tag in re.findall(rb"<Piece\b[^>]*>", data.partition(b"<AppendedData")[0]):
+            sizes = {key: int(count) for key, count in re.findall(rb"NumberOf(\w+)\s*=\s*[\"']\s*(\d+)", tag)}
+            points.append(sizes.pop(b"Points", 0))
+            cells += sum(sizes.values())
+        check_cell_count(cells)
+        check_bytes(3 * 8 * sum(points))
+    return points
+
+
+def _check_whole(path: Path, data: bytes) -> None:
     """VTK takes the part of some truncated files that is there without complaint."""
-    data = path.read_bytes()
     if path.suffix.lower() != ".vtk":
         if b"<VTKFile" not in data:
             raise InputError("it is not a VTK XML file, for it has no VTKFile element. Export the mesh again.")

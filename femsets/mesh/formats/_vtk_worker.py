@@ -38,6 +38,8 @@ def main(source: str, output: str) -> None:
         arrays = {f"array_{k}": vtk_to_numpy(array) for k, array in enumerate(found)}
         arrays["names"] = np.array([str(array.GetName()) for array in found], dtype=str)
         arrays["points"] = vtk_to_numpy(grid.GetPoints().GetData())
+        if (ids := grid.GetPointData().GetGlobalIds()) is not None:
+            arrays["global_ids"] = vtk_to_numpy(ids)
         # VTK 9.6 renamed the array of types, and may keep none where all the cells are alike.
         arrays["types"] = np.fromiter(map(grid.GetCellType, range(grid.GetNumberOfCells())), np.uint8)
         arrays["offsets"] = vtk_to_numpy(cells.GetOffsetsArray())

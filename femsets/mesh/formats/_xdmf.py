@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
@@ -12,7 +14,9 @@ from femsets.errors import InputError
 from femsets.mesh.formats._cell_arrays import array_groups
 from femsets.mesh.formats._med import dataset
 from femsets.mesh.formats._numbering import with_sets
+from femsets.mesh.formats._pieces import joined
 from femsets.mesh.formats._text import beside, numbers, runs, whole
+from femsets.mesh.limits import check_bytes, check_cell_count
 from femsets.mesh.raw import Block, RawMesh
 from femsets.mesh.shapes import arranged
 
@@ -54,6 +58,7 @@ def read_xdmf(path: Path) -> RawMesh:
     for grid in _grids(root):
         if (topology := document.child(grid, "Topology")) is None:
             continue
+        check_cell_count(int(topology.get("NumberOfElements", "0").split()[0]))
         own = document.points(grid)
         index = next((k for k, known in enumerate(points) if np.array_equal(known, own)), len(points))
         points[index : index + 1], start = [own], sum(map(len, points[:index]))
@@ -71,7 +76,10 @@ def read_xdmf(path: Path) -> RawMesh:
             elif members.get("SetType") == "Node":
                 node_sets[members.get("Name", "set")] = start + whole(document.values(members)).ravel()
         blocks += with_sets(cells, groups)
-    return RawMesh(np.concatenate([np.empty((0, 3)), *points]), blocks, node_sets=node_sets)
+    raw = RawMesh(np.concatenate([np.empty((0, 3)), *points]), blocks, node_sets=node_sets)
+    collections = [grid for grid in root.iter("Grid") if grid.get("GridType") == "Collection"]
+    in_pieces = any(grid.get("CollectionType", "Spatial") == "Spatial" for grid in collections)
+    return joined(raw, [len(own) for own in points]) if in_pieces else raw
 
 
 def _shifted(nodes: np.ndarray, start: int, count: int) -> np.ndarray:
@@ -117,24 +125,48 @@ class _Document:
         path = (element.text or "").strip() if reference == "XML" else reference
         return self.root.findall("." + path.removeprefix("/Xdmf"))[0]
 
-    def _item(self, item: Element) -> np.ndarray:
+    def _item(self, item: Element, slab: tuple[slice, ...] = ()) -> np.ndarray:
+        """The values of a DataItem, or a `slab` of them."""
         item = self._resolved(item)
-        if item.get("ItemType", "Uniform") != "Uniform":
-            raise InputError(f"it has a DataItem of type {item.get('ItemType')}. Export it with plain arrays.")
+        layout = item.get("ItemType", item.get("Type", "Uniform"))
+        if layout.lower() == "hyperslab":
+            selection, source = item.findall("DataItem")
+            return self._item(source, _slices(*whole(self._item(selection)).reshape(3, -1).tolist()))[slab]
+        if layout.lower() != "uniform":
+            raise InputError(f"it has a DataItem of type {layout}. Export it with plain arrays.")
         text, form = (item.text or "").strip(), item.get("Format", "XML")
         kind = {"Float": "f", "UInt": "u", "UChar": "u"}.get(item.get("NumberType", item.get("DataType", "Float")), "i")
         shape = [int(count) for count in item.get("Dimensions", "-1").split()]
         if form == "HDF":
             import h5py
 
-            name, _, inside = text.rpartition(":")
+            # After the dataset may come |start:stride:count:shape, with a number for each of its axes.
+            address, _, selection = text.partition("|")
+            name, _, inside = address.rpartition(":")
             with h5py.File(beside(name, self.folder), "r") as file:
-                return dataset(file[inside])
+                stored = file[inside.strip()]
+                if selection:
+                    own = _slices(*([int(n) for n in part.split()] for part in selection.split(":")[:3]))
+                    return _slab(stored, own).reshape(shape)[slab]
+                if slab and len(slab) == stored.ndim:
+                    return _slab(stored, slab)
+                return dataset(stored).reshape(shape)[slab] if slab else dataset(stored)
         if form == "Binary":
             dtype = f"{'>' if item.get('Endian') == 'Big' else '<'}{kind}{item.get('Precision', '4')}"
             values = np.fromfile(beside(text, self.folder), dtype, offset=int(item.get("Seek", "0")))
-            return values[: np.prod(shape)].reshape(shape)
-        return (numbers(text) if kind == "f" else whole(numbers(text))).reshape(shape)
+            return values[: np.prod(shape)].reshape(shape)[slab]
+        return (numbers(text) if kind == "f" else whole(numbers(text))).reshape(shape)[slab]
+
+
+def _slices(starts: list[int], strides: list[int], counts: list[int]) -> tuple[slice, ...]:
+    return tuple(slice(a, a + step * count, step) for a, step, count in zip(starts, strides, counts, strict=True))
+
+
+def _slab(stored: Any, slab: tuple[slice, ...]) -> np.ndarray:
+    """A part of an HDF5 dataset, which is read without the rest."""
+    counts = [len(range(part.start, part.stop, part.step)) for part in slab]
+    check_bytes(stored.dtype.itemsize * prod(counts) * prod(stored.shape[len(slab) :]))
+    return np.asarray(stored[slab]).reshape(counts)
 
 
 def _cells(document: _Document, topology: Element) -> Iterator[tuple[str, np.ndarray]]:
