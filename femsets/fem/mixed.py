@@ -67,10 +67,17 @@ class Mixed:
         for column, (number, name) in enumerate(zip(self.materials, self.names, strict=True), count):
             rows = np.flatnonzero((sites.cells >= 0) & (problem.material_of[sites.cells] == number))
             state = problem.state(sites.points[rows], values[rows], gradients[rows], times[rows])
-            (change,) = evaluate([self._misfit(number) / problem.mesh.dim], state | {name: values[rows, column]})
+            # The slope is the dimension, but for the axis of revolution, where the hoop strain is a stretch too.
+            misfit = self._misfit(number)
+            slope = -sum(map(misfit.diff, self._stretches))
+            (change,) = evaluate([misfit / slope], state | {name: values[rows, column]})
             for axis, k in enumerate(problem.unknown_groups["displacement"]):
                 found[rows, k, axis] += change
         return values[:, :count], found
+
+    @property
+    def _stretches(self) -> list[Expr]:
+        return [symbol(f"{name}_{name[-1]}") for name in self.original.groups["displacement"]]
 
     def _misfit(self, number: int) -> Expr:
         """The change of volume by the mean stress, less that by the displacement."""
@@ -81,8 +88,7 @@ class Mixed:
 
     def _material(self, number: int) -> Material:
         material, dim = self.original.materials[number], self.original.mesh.dim
-        stretches = [symbol(f"{name}_{name[-1]}") for name in self.original.groups["displacement"]]
-        change = {each: each + self._misfit(number) / dim for each in stretches if number in self.materials}
+        change = {each: each + self._misfit(number) / dim for each in self._stretches if number in self.materials}
         equations = [
             replace(each, flux=tuple(part.xreplace(change) for part in each.flux), source=each.source.xreplace(change))
             for each in material.equations

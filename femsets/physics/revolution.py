@@ -65,4 +65,8 @@ def revolved(problem: Problem) -> Problem:
 def without_hoop(problem: Problem, term: Expr) -> Expr:
     """A term less its hoop strain, whose factor 1 / x is steep beside the axis and yet is no load to be resolved."""
     radial = [f"{vector}_x" for vector in problem.vectors if problem.axisymmetric and f"{vector}_x" in problem.unknowns]
-    return term.xreplace({part: ZERO for name in radial for part in (per_radius(problem.mesh, name), symbol(name))})
+    if not radial:
+        return term
+    switch = symbol("x") - _ON_AXIS * problem.mesh.extent
+    limits = [node for node in term.atoms(Select) if node.args[0] == switch]
+    return term.xreplace(dict.fromkeys([*limits, *map(symbol, radial)], ZERO))

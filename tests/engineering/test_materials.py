@@ -49,6 +49,16 @@ def test_a_spinning_shaft_has_its_stress_on_the_axis_too(holds, shapes):
     holds(ROUND + text, shapes.box([[0, 0], [1, 1]], [4, 2]))
 
 
+def test_a_spinning_shaft_of_rubber_has_it_too(holds, shapes):
+    text = """
+    physics = { kind = "elasticity", young = 100, poisson_ratio = 0.4999, body_force = ["2 * x", 0] }
+    boundary.ends = { where = ["ymin", "ymax"], displacement_y = 0 }
+    probe.axis = { at = [0, 0.3], field = "stress_zz", expected = "(3 - 2 * 0.4999) / (4 * 0.5001)" }
+    """
+    _, field = holds(ROUND + text, shapes.box([[0, 0], [1, 1]], [4, 2]))
+    assert len(getattr(field, "values", ())) < 2000
+
+
 @pytest.mark.parametrize(("plane", "stress"), [("stress", -6), ("strain", -8)])
 def test_a_warmed_bar_between_walls_is_compressed(holds, shapes, plane, stress):
     text = f"""
