@@ -87,15 +87,15 @@ def test_files_from_meshio(tmp_path, code, name, suffixes):
 
 
 GMSH = {  # The suffixes, by element type. In the other formats Gmsh has no such element, or breaks the format's rules.
-    9: "msh med inp bdf mesh su2",
+    9: "msh unv med inp bdf mesh su2",
     10: "msh med inp bdf su2",
-    11: "msh med inp bdf mesh su2",
+    11: "msh unv med inp bdf mesh su2",
     12: "msh med inp su2",
     13: "msh med",
     14: "msh",
-    16: "msh med inp bdf su2",
-    17: "msh med inp bdf su2",
-    18: "msh med inp bdf su2",
+    16: "msh unv med inp bdf su2",
+    17: "msh unv med inp bdf su2",
+    18: "msh unv med inp bdf su2",
     19: "msh med",
     **dict.fromkeys([20, 21, 23, 29, 30, 36, 39, 92, 99, 118, 137], "msh"),
 }

@@ -109,8 +109,8 @@ def test_mirrored_curved_cells_keep_their_shape(round_meshes):
         assert build_mesh(RawMesh(points, [block])).measures == pytest.approx(mesh.measures)
 
 
-def test_a_tangled_cell_is_refused():
-    points = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.4], [0.5, 0.5], [0, 0.5]])
+def test_a_cell_with_its_nodes_out_of_order_is_refused():
+    points = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.5], [0, 0.5], [0.5, 0]])
     with pytest.raises(InputError, match="tangled"):
         build_mesh(RawMesh(points, [Block("triangle", np.arange(6)[None])]))
 

@@ -8,6 +8,7 @@ from zlib import error as ZlibError
 
 from femsets.errors import InputError
 from femsets.mesh.formats._abaqus import read_abaqus
+from femsets.mesh.formats._cdb import read_cdb
 from femsets.mesh.formats._exodus import read_exodus
 from femsets.mesh.formats._fluent import read_fluent
 from femsets.mesh.formats._fluent_sections import is_fluent
@@ -38,6 +39,7 @@ READERS: dict[str, Callable[[Path], RawMesh]] = {
         (_read_gmsh_or_fluent, ".msh .msh.gz"),
         (read_fluent, ".cas .cas.gz"),
         (read_unv, ".unv"),
+        (read_cdb, ".cdb"),
         (read_abaqus, ".inp"),
         (read_med, ".med .rmed"),
         (read_exodus, ".exo .e .ex2 .exii .g .gen"),

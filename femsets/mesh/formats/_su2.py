@@ -8,6 +8,7 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._numbering import by_value
 from femsets.mesh.formats._text import Rows, cut_short, decoded, doubt_ending, whole
+from femsets.mesh.limits import check_cell_count
 from femsets.mesh.raw import Block, RawMesh
 from femsets.mesh.shapes import VTK_TYPES
 
@@ -23,6 +24,7 @@ def read_su2(path: Path) -> RawMesh:
         raise InputError("it has several zones. Save each zone in a file of its own.")
     if not {"NELEM", "NPOIN"} <= set(values) or keywords.count("MARKER_ELEMS") < int(values.get("NMARK", 0)):
         raise cut_short("before the last of its elements, points and markers")
+    check_cell_count(int(values["NELEM"].split()[0]))
     points, blocks, marker = np.empty((0, 3)), [], ""
     for keyword, value, body in sections:
         if keyword == "MARKER_TAG":

@@ -4,12 +4,13 @@ Gmsh's reader passes over groups of nodes, and over most of the datasets that ho
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from femsets.errors import InputError
+from femsets.errors import FemsetsWarning, InputError
 from femsets.mesh.formats._numbering import Numbering, by_value, with_sets
 from femsets.mesh.formats._text import cut_short, decoded, numbers, whole
 from femsets.mesh.limits import check_cell_count
@@ -23,6 +24,7 @@ _GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys((2417, 2429
 """How many numbers each member of a group takes, by dataset."""
 _NODE, _ELEMENT = 7, 8
 _LAST_BEAM = 32
+_AXISYMMETRIC = range(81, 86)
 _SHAPES = dict.fromkeys(range(11, _LAST_BEAM + 1), "line")
 _SHAPES |= dict.fromkeys((41, 42, 43, 51, 52, 53, 61, 62, 63, 72, 73, 74, 81, 82, 91, 92, 93), "triangle")
 _SHAPES |= dict.fromkeys((44, 45, 46, 54, 55, 56, 64, 65, 66, 71, 75, 76, 84, 85, 94, 95, 96), "quad")
@@ -49,8 +51,9 @@ def read_unv(path: Path) -> RawMesh:
         raise InputError("it is not a universal file with a mesh, for it has no dataset 2411. Export the mesh again.")
     table = np.concatenate(tables)
     labels = whole(table[:, 0])
-    nodes, blocks, others = Numbering(labels, "nodes"), [], 0
+    nodes, blocks, codes, others = Numbering(labels, "nodes"), [], set(), 0
     for code, head, listed in (e for kind, body in datasets if kind in _ELEMENTS for e in _elements(kind, body)):
+        codes.add(code)
         if code in _SHAPES:
             ordered = nodes.nodes(listed[:, _columns(code, listed.shape[1])])
             blocks.append(Block(_SHAPES[code], ordered, positions=head[:, 0], labels=head[:, 0]))
@@ -65,6 +68,9 @@ def read_unv(path: Path) -> RawMesh:
                 sets[entity][name] = np.append(sets[entity].get(name, rows[:0]), rows)
     # A group often holds elements together with their nodes.
     node_sets = {name: rows for name, rows in sets[_NODE].items() if name not in sets[_ELEMENT]}
+    if any(code in _AXISYMMETRIC for code in codes):
+        message = "The mesh's elements are axisymmetric. Set axisymmetric = true in the case, or it is plane."
+        warnings.warn(message, FemsetsWarning, 2)
     notes = [f"Left out the springs, masses and rigid elements: {others:,}."] if others else []
     unit = next((_unit(body) for kind, body in datasets if kind == _UNITS), None)
     blocks = with_sets(blocks, sets[_ELEMENT])
