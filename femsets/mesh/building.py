@@ -18,7 +18,7 @@ from femsets.mesh.shapes import ABSENT, SHAPES
 from femsets.mesh.simplex import MIRROR, determinants, lattice
 from femsets.mesh.splitting import Split, split
 from femsets.mesh.straightening import straightened
-from femsets.mesh.validity import check_cells
+from femsets.mesh.validity import check_cells, tangled_cells
 
 _METRES = {"km": 1e3, "m": 1, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "in": 0.0254}
 _NOUNS = {"quad": ("quadrilateral", ""), "hexahedron": ("hexahedron", "hexahedra")}
@@ -39,9 +39,12 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> Mesh:
     pieces = split(points, cells)
     vertices, simplices = np.unique(pieces.simplices, return_inverse=True)
     mesh, flipped = _oriented(Mesh(pieces.points[vertices], simplices.reshape(-1, dim + 1), pieces.midpoints))
-    if not any(is_misordered(points, block) for block in cells):
-        mesh = straightened(mesh)
-    check_cells(mesh)
+    tangled = tangled_cells(mesh)
+    if len(tangled) and not any(is_misordered(points, block) for block in cells):
+        notes.append(f"Straightened {counted(len(tangled), 'tangled cell')}.")
+        mesh = straightened(mesh, tangled)
+        tangled = tangled_cells(mesh)
+    check_cells(mesh, tangled)
     inverted = np.bincount(pieces.parents, flipped) > 0
     if inverted.any():
         notes.append(f"Reversed the orientation of {counted(inverted.sum(), 'cell')}.")

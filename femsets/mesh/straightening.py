@@ -12,7 +12,7 @@ from femsets.errors import FemsetsWarning
 from femsets.mesh.groups import counted
 from femsets.mesh.mesh import Mesh
 from femsets.mesh.simplex import EDGES, ENTITIES, bubble_gradients, chunks, determinants, lattice, quadratic_nodes
-from femsets.mesh.validity import format_point, tangled_cells
+from femsets.mesh.validity import format_point
 
 STEPS = 20
 """An edge gives up its bulge in this many equal steps."""
@@ -20,11 +20,9 @@ MARGIN = 0.02
 """The least Jacobian of a mended cell, over that of the straight cell. It keeps the stiffness bounded."""
 
 
-def straightened(mesh: Mesh) -> Mesh:
-    """The mesh with no tangled cell, and a warning if there was one. Cells whose corners are flat stay as they are."""
-    tangled = tangled_cells(mesh)
-    if not len(tangled) or mesh.bulges is None or mesh.midpoints is None:
-        return mesh
+def straightened(mesh: Mesh, tangled: np.ndarray) -> Mesh:
+    """The mesh with its `tangled` cells mended, and a warning. Cells whose corners are flat stay as they are."""
+    assert mesh.bulges is not None and mesh.midpoints is not None
     edges = quadratic_nodes(mesh.cells, 0)[0][:, mesh.dim + 1 :]
     kept, active = np.full(edges.max() + 1, STEPS), tangled
     wanted = np.zeros(len(edges))

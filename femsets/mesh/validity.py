@@ -9,12 +9,12 @@ from femsets.mesh.mesh import Mesh
 from femsets.mesh.simplex import ENTITIES, SIDES, chunks, determinants, lattice
 
 
-def check_cells(mesh: Mesh) -> None:
-    """Raise InputError if positively oriented cells are flat, tangled, or on top of each other."""
+def check_cells(mesh: Mesh, tangled: np.ndarray) -> None:
+    """Raise InputError if positively oriented cells are flat, among the `tangled`, or on top of each other."""
     corners = mesh.points[mesh.cells]
     places, spans = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1)
     refuse(places[mesh.measures <= 1e-13 * spans**mesh.dim], "flat (of zero size)", "Remesh the part there.")
-    refuse(places[tangled_cells(mesh)], "tangled (inside out, or with nodes out of order)", "Remesh the part there.")
+    refuse(places[tangled], "tangled (inside out, or with nodes out of order)", "Remesh the part there.")
     refuse(places[_overlapping(mesh)], "tangled or on top of another", "Remove doubled parts, and remesh.")
 
 

@@ -6,7 +6,7 @@ import pytest
 from femsets.errors import InputError
 from femsets.mesh import CHILDREN, Mesh, box, load_mesh, save_mesh
 from femsets.mesh.simplex import row_keys
-from femsets.mesh.validity import check_cells
+from femsets.mesh.validity import check_cells, tangled_cells
 
 
 def test_facets_are_the_sides_opposite_their_vertex(any_mesh):
@@ -84,7 +84,7 @@ def test_a_bad_box_names_its_key(corners, cells, key):
 
 def test_refinement_keeps_the_map_and_the_groups(any_mesh):
     fine, dim = any_mesh.refined(), any_mesh.dim
-    check_cells(fine)
+    check_cells(fine, tangled_cells(fine))
     cells = np.arange(len(fine.cells))
     weights = np.random.default_rng(0).dirichlet(np.ones(dim + 1), len(cells))
     in_parent = np.einsum("nv,nvi->ni", weights, CHILDREN[dim][cells % 2**dim])

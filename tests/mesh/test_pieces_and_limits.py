@@ -108,6 +108,7 @@ HUGE = {
     "a.vtu": '<VTKFile><Piece NumberOfPoints="8" NumberOfCells="20000000"/></VTKFile>',
     "a.vtk": "# vtk DataFile Version 3.0\n\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 1001 1001 21\n",
     "a.vol": "mesh3d\nvolumeelements\n20000000\npoints\n0\nendmesh\n",
+    "a.mesh": "MeshVersionFormatted 2\nTetrahedra\n20000000\nEnd\n",
     "a.su2": "NDIME= 2\nNELEM= 20000000\nNPOIN= 0\n",
     "a.xdmf": '<Xdmf><Domain><Grid><Topology NumberOfElements="20000000"/></Grid></Domain></Xdmf>',
 }

@@ -48,14 +48,14 @@ def read_fluent(path: Path) -> RawMesh:
         found.setdefault(section.kind, []).append(section)
     if fluent.CELL_TREE in found or fluent.FACE_TREE in found:
         raise InputError(_UNSUPPORTED)
-    nodes, cells, faces = (_zones(found.get(kind, [])) for kind in (fluent.NODES, fluent.CELLS, fluent.FACES))
+    nodes, faces = (_zones(found.get(kind, [])) for kind in (fluent.NODES, fluent.FACES))
     if not nodes:
         raise cut_short("before its nodes")
     space = int(found[_DIMENSION][0].body) if _DIMENSION in found else nodes[0].header[4]
     points = np.concatenate([zone.reals().reshape(zone.size, -1)[:, :space] for zone in nodes])
     if not faces:
-        return RawMesh(points, [_listed_cells(zone) for zone in cells])
-    tables = [_faces(zone) for zone in faces]
+        return RawMesh(points, [_listed_cells(zone) for zone in found.get(fluent.CELLS, ()) if zone.header[0]])
+    cells, tables = _zones(found.get(fluent.CELLS, [])), [_faces(zone) for zone in faces]
     table = np.concatenate(tables)
     # Fluent adds these faces where the two sides of an interface overlap. The cells have their own as well.
     own = np.ones(len(table), dtype=bool)
@@ -63,7 +63,7 @@ def read_fluent(path: Path) -> RawMesh:
         own[section.header[0] - 1 : section.header[1]] = False
     if table[:, :4].max() >= len(points):
         raise ValueError("A face has a node that the file does not define.")
-    if not cells and not found.get(fluent.CELLS, [Section(0, 0, [0, 1, 0], b"")])[0].size:
+    if not cells and not any(section.size for section in found.get(fluent.CELLS, ())):
         raise InputError("it is a Fluent surface mesh, with no cells. Mesh the volume before saving it.")
     blocks = list(_cells(points, table[own], sum(zone.size for zone in cells)))
     order = np.argsort(np.concatenate([block.positions for block in blocks if block.positions is not None]))

@@ -10,6 +10,7 @@ import numpy as np
 from femsets.errors import InputError
 from femsets.mesh.formats._numbering import by_value, from_one
 from femsets.mesh.formats._text import cut_short, decoded, doubt_ending, numbers, whole
+from femsets.mesh.limits import check_cell_count
 from femsets.mesh.raw import Block, RawMesh
 from femsets.mesh.shapes import SHAPES, arranged
 
@@ -62,6 +63,8 @@ def _text(text: str) -> Tables:
             raise InputError(f"its '{keyword}' section is not supported. Export the mesh at order 1.")
         if keyword == "vertices" or keyword in _ELEMENTS:
             width = 1 + (int(found["dimension"]) if keyword == "vertices" else _ELEMENTS[keyword][2])
+            if keyword != "vertices" and (declared := re.match(r"\s*(\d+)", data)):
+                check_cell_count(int(declared[1]))
             values = numbers(data)
             if not len(values) or len(values) - 1 < values[0] * width:
                 raise cut_short(f"in its {keyword}")
@@ -93,7 +96,8 @@ def _binary(data: bytes) -> Tables:
             yield "vertices", take(np.dtype([("x", real, (dim,)), ("", integer)]), int(take(integer)[0]))["x"]
         elif code in keywords:
             width = 1 + _ELEMENTS[keywords[code]][2]
-            yield keywords[code], take(integer, int(take(integer)[0]) * width).reshape(-1, width)
+            check_cell_count(count := int(take(integer)[0]))
+            yield keywords[code], take(integer, count * width).reshape(-1, width)
         elif code in _UNSUPPORTED and take(integer)[0]:
             raise InputError(f"its elements of keyword {code} are not supported. Export the mesh at order 1.")
         if following == 0:
