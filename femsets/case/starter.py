@@ -14,6 +14,7 @@ from femsets.case.loading import build_case
 from femsets.case.units import metres_in
 from femsets.errors import FemsetsWarning, InputError
 from femsets.mesh import Mesh
+from femsets.mesh.analysis.deck import AXISYMMETRIC, PLANE_STRAIN
 from femsets.physics import physics_of
 
 _IN_UNITS = {
@@ -45,25 +46,31 @@ def starter_case(mesh: Mesh, file: str, kind: str, size: float | None = None) ->
     """
     physics = physics_of(kind, mesh.dim, {"u": {}} if kind.lower() == "custom" else {})
     unit, coefficients, conditions = mesh.file_unit, physics.sample_coefficients, physics.sample_conditions
+    is_turned = AXISYMMETRIC in mesh.notes and kind.lower() != "flow"
+    if is_turned or PLANE_STRAIN in mesh.notes:
+        plane = () if is_turned else ('plane = "strain"  # as the file\'s elements are',)
+        coefficients = tuple(new for old in coefficients for new in (plane if old.startswith("plane =") else (old,)))
     metres = metres_in(unit) if unit else 1.0
     if unit and kind.lower() not in ("poisson", "custom"):
         coefficients, conditions = (_with_units(samples, mesh.dim) for samples in (coefficients, conditions))
         coefficients += ('density = "7850 kg/m^3"  # for the mass',) * bool(physics.fields & _SHOWN.keys())
     shown = [unit, *(names[unit in ("in", "ft")] for name, names in _SHOWN.items() if name in physics.fields)]
-    notes = [note for note in mesh.notes if not (unit and "mesh.unit" in note)]
+    notes = [note for note in mesh.notes if not (unit and "mesh.unit" in note) and note != PLANE_STRAIN]
+    notes = [note for note in notes if not (is_turned and note == AXISYMMETRIC)]
     anchor = conditions[0]
     lines = [
         "# The values here are placeholders. Put in your own, then run 'femsets check' on this file.",
         "",
         "[mesh]",
-        f"file = {_quoted(file)}  # relative to this file",
+        f"file = {quoted(file)}  # relative to this file",
         *([f"size = {size!r}"] if size else []),
+        *["axisymmetric = true  # as the file's elements are: x is the radius"] * is_turned,
         f'unit = "{unit}"  # as the file declares' if unit else '# unit = "mm"  # lets values have units: "210 GPa"',
-        *(_comment(note) for note in (span_of(mesh).replace(", after scaling", f" {unit}" if unit else ""), *notes)),
+        *(comment(note) for note in (span_of(mesh).replace(", after scaling", f" {unit}" if unit else ""), *notes)),
         *(["", "[output]  # the units that results are shown in", f"units = {json.dumps(shown)}"] if unit else []),
         "",
         "[physics]",
-        f"kind = {_quoted(kind.lower())}",
+        f"kind = {quoted(kind.lower())}",
         *coefficients,
         "",
         f"# A boundary with no condition is: {physics.natural or 'a mistake'}. These are the conditions:",
@@ -77,25 +84,30 @@ def starter_case(mesh: Mesh, file: str, kind: str, size: float | None = None) ->
     else:
         anchored, bare = outer[:1], not outer
     for name in mesh.boundaries:
-        lines += ["", _header("boundary", name, mesh.boundary_aliases), *[anchor] * (name in anchored)]
+        lines += ["", header("boundary", name, mesh.boundary_aliases), *[anchor] * (name in anchored)]
     if bare:
         name, reach = ("low_x", _first_facets(mesh, metres)) if physics.natural else ("everywhere", "x")
         lines += ["", "# `where` makes a group of the outer facets at whose vertices it holds."]
         lines += [f"[boundary.{name}]", f'where = "x <= {reach}"', anchor]
     if mesh.regions and physics.coefficients:
         lines += ["", "# A region may have its own value for any coefficient of [physics]."]
-        lines += [f"# {_header('region', name, mesh.region_aliases)}" for name in mesh.regions]
+        lines += [f"# {header('region', name, mesh.region_aliases)}" for name in mesh.regions]
     centre = mesh.centroids[mesh.measures.argmax()]
     inside = ", ".join(f'"{part:.6g} {unit}"' if unit else f"{part:.6g}" for part in centre)
     if metres != 1:
         midpoints = None if mesh.midpoints is None else mesh.midpoints * metres
         mesh = replace(mesh, points=mesh.points * metres, midpoints=midpoints)
     lines += ["", "# [probe.A]", f"# at = [{inside}]", "", "# [training]", "# seconds = 60", ""]
+    return checked(lines, mesh)
+
+
+def checked(lines: list[str], mesh: Mesh) -> str:
+    """The text of a case. If it is not valid, a warning and its first line say why."""
     try:
         build_case(tomllib.loads("\n".join(lines)), mesh)
     except InputError as error:
         warnings.warn(f"The case needs more before it can be solved. {error}", FemsetsWarning, stacklevel=2)
-        lines.insert(0, _comment(f"To fill in: {error}"))
+        lines = [comment(f"To fill in: {error}"), *lines]
     return "\n".join(lines)
 
 
@@ -119,16 +131,16 @@ def _first_facets(mesh: Mesh, metres: float) -> str:
     )
 
 
-def _header(kind: str, name: str, aliases: Mapping[str, str]) -> str:
+def header(kind: str, name: str, aliases: Mapping[str, str]) -> str:
     numbers = ", ".join(number for number, named in aliases.items() if named == name)
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
-    return f"[{kind}.{key}]" + (f"  {_comment(f'number {numbers}')}" if numbers else "")
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
+    return f"[{kind}.{key}]" + (f"  {comment(f'number {numbers}')}" if numbers else "")
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """A TOML string."""
     return '"' + "".join(c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in text) + '"'
 
 
-def _comment(text: str) -> str:
+def comment(text: str) -> str:
     return "# " + "".join(letter if letter.isprintable() else " " for letter in text)

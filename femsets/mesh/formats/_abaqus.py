@@ -5,11 +5,15 @@ meshio knows few element types, and drops surfaces, instances and all but the la
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from femsets.errors import FemsetsWarning, InputError
+from femsets.mesh.analysis.deck import NOTES, Deck, warn_of
+from femsets.mesh.analysis.plan import with_groups
 from femsets.mesh.cleaning import used_nodes
 from femsets.mesh.formats import _abaqus_deck as deck
+from femsets.mesh.formats._abaqus_analysis import read_analysis
 from femsets.mesh.formats._abaqus_deck import Keyword
 from femsets.mesh.formats._abaqus_model import Model
 from femsets.mesh.formats._text import cut_short, doubt_ending
@@ -18,8 +22,21 @@ from femsets.mesh.raw import RawMesh
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT")
 
 
+_JOINTS = {
+    f"*{name}": name.replace(" ", "")
+    for name in (
+        *("TIE", "EQUATION", "MPC", "COUPLING", "KINEMATIC COUPLING", "DISTRIBUTING COUPLING", "RIGID BODY"),
+        *("CONTACT", "CONTACT PAIR", "EMBEDDED ELEMENT", "SHELL TO SOLID COUPLING", "FASTENER"),
+    )
+}
+
+
 def read_abaqus(path: Path) -> RawMesh:
-    """The placed instances together, with element sets, surfaces and node sets."""
+    """The placed instances together, with element sets, surfaces, node sets, and the faces that loads name."""
+    return with_groups(*read_abaqus_deck(path))
+
+
+def read_abaqus_deck(path: Path) -> tuple[RawMesh, Deck]:
     text = deck.deck_text(path)
     keywords = list(deck.keywords(text, path.parent))
     if not keywords:
@@ -33,9 +50,17 @@ def read_abaqus(path: Path) -> RawMesh:
     raw = model.raw()
     if keywords[-1].name == "ELEMENT" and _has_spare_nodes(raw, keywords):
         doubt_ending(text, "it ends in elements while some nodes have none")
-    elif keywords[-1].name in ("NSET", "ELSET", "SURFACE") and not keywords[-1].data.strip():
+    elif keywords[-1].name in ("NSET", "ELSET", "SURFACE") and _is_empty(keywords[-1]):
         doubt_ending(text, f"it ends in an empty *{keywords[-1].name}")
-    return raw
+    analysis = read_analysis(model, [(scope, keyword) for scope, (_, body) in scopes.items() for keyword in body])
+    names = {keyword.name for keyword in keywords}
+    warn_of(analysis.idealisation, [written for written, name in _JOINTS.items() if name in names])
+    return replace(raw, notes=[*raw.notes, *NOTES[analysis.idealisation]]), analysis
+
+
+def _is_empty(keyword: Keyword) -> bool:
+    """A node set that is made from an element set has no data."""
+    return not keyword.data.strip() and not (keyword.name == "NSET" and "ELSET" in keyword.parameters)
 
 
 def _has_spare_nodes(raw: RawMesh, keywords: list[Keyword]) -> bool:

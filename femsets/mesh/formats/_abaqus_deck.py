@@ -1,6 +1,7 @@
 """The syntax of an Abaqus input file: keywords with their data, element types, and placements."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from femsets.errors import InputError
+from femsets.mesh.analysis.deck import Source
 from femsets.mesh.formats._text import Rows, beside, decoded, with_includes
 
-_COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.MULTILINE)
-_INCLUDE = re.compile(r'^[ \t]*\*include\s*,\s*input[ \t]*=[ \t]*(?:"([^"\n]+)"|([^,\n]+)).*', re.MULTILINE | re.I)
+COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.MULTILINE)
+INCLUDE = re.compile(r'^[ \t]*\*include\s*,\s*input[ \t]*=[ \t]*(?:"([^"\n]+)"|([^,\n]+)).*', re.MULTILINE | re.I)
 # After a closing comma, the next line continues the keyword if it gives a parameter.
 _KEYWORD = re.compile(r"^[ \t]*\*((?:.*,[ \t]*\n(?=[^*\n]*=|[ \t]*(?:generate|internal|unsorted)\b))*.*)", re.M | re.I)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,"])+')
@@ -32,11 +34,16 @@ _DISCRETE = re.compile(r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN[23]D|DCOUP|D?G
 
 @dataclass(frozen=True)
 class Keyword:
-    """The name and the parameters' names are in upper case and without blanks."""
+    """The name and the parameters' names are in upper case and without blanks. `nth` counts those before it."""
 
     name: str
     parameters: dict[str, str]
     data: str
+    nth: int = 0
+
+    @property
+    def source(self) -> Source:
+        return Source(f"*{self.name}", self.nth)
 
     def lines(self) -> list[list[str]]:
         """The fields of each data line."""
@@ -52,19 +59,20 @@ def fields(line: str) -> list[str]:
 
 
 def deck_text(path: Path) -> str:
-    return with_includes(path, _COMMENT, _INCLUDE)
+    return with_includes(path, COMMENT, INCLUDE)
 
 
 def keywords(text: str, folder: Path) -> Iterator[Keyword]:
-    parts = _KEYWORD.split(text)
+    parts, seen = _KEYWORD.split(text), Counter[str]()
     for line, data in zip(parts[1::2], parts[2::2], strict=True):
         name, *rest = fields(line) or [""]
         pairs = [field.partition("=") for field in rest]
         parameters = {"".join(key.upper().split()): value.strip() for key, _, value in pairs}
         name = "".join(name.upper().split())
         if "INPUT" in parameters and name in ("NODE", "ELEMENT"):
-            data = _COMMENT.sub("", decoded(beside(parameters["INPUT"], folder).read_bytes()))
-        yield Keyword(name, parameters, data)
+            data = COMMENT.sub("", decoded(beside(parameters["INPUT"], folder).read_bytes()))
+        yield Keyword(name, parameters, data, seen[name])
+        seen[name] += 1
 
 
 def element_type(name: str) -> tuple[str, int] | None:

@@ -1,14 +1,13 @@
 """The nodes, elements, sets and surfaces that the keywords of an Abaqus input file define."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from femsets.errors import FemsetsWarning, InputError
+from femsets.errors import InputError
 from femsets.mesh.formats import _abaqus_deck as deck
 from femsets.mesh.formats._abaqus_deck import Keyword
 from femsets.mesh.formats._numbering import Numbering, per_block, side_block, with_sets
@@ -33,6 +32,7 @@ class Model:
 
     def __init__(self) -> None:
         self.points: list[np.ndarray] = []
+        self.node_labels: list[np.ndarray] = []
         self.blocks: list[Block] = []
         self.sides: list[Block] = []
         self.skipped: list[str] = []
@@ -49,18 +49,27 @@ class Model:
             if keyword.name == "SYSTEM":
                 origin, axes = deck.local_system(keyword)
             elif keyword.name == "NODE":
-                rows, start = keyword.rows(), first_node + sum(map(len, labels))
+                rows = keyword.rows()
                 local = deck.cartesian(rows.columns(1, 3, fill=0), keyword.parameters.get("SYSTEM", "").upper())
                 labels.append(rows.integers(0))
                 points.append(origin + local @ axes)
-                self._extend("NSET", scope, keyword, start + np.arange(len(rows)))
-        self.points.append(deck.placed(np.concatenate(points), instance) if instance else np.concatenate(points))
-        nodes, labels = Numbering(np.concatenate(labels), "nodes"), [_NONE]
+        given = np.concatenate(labels)
+        # A node that is defined again takes its last place.
+        last = np.sort(len(given) - 1 - np.unique(given[::-1], return_index=True)[1])
+        if len(last) < len(given):
+            self.skipped.append("all but the last definition of each repeated node")
+        kept, nodes = np.concatenate(points)[last], Numbering(given[last], "nodes")
+        self.points.append(deck.placed(kept, instance) if instance else kept)
+        self.node_labels.append(given[last])
+        for keyword, listed in zip((k for k in body if k.name == "NODE"), labels[1:], strict=True):
+            self._extend("NSET", scope, keyword, first_node + nodes.rows(listed))
+        labels = [_NONE]
         for keyword in body:
             if keyword.name == "ELEMENT":
                 shape, table = self._elements(keyword)
                 found, start = nodes.nodes(table[:, 1:]), first_element + sum(map(len, labels))
-                self.blocks.append(Block(shape, arranged(shape, np.where(found < 0, found, found + first_node))))
+                found = arranged(shape, np.where(found < 0, found, found + first_node))
+                self.blocks.append(Block(shape, found, labels=table[:, 0]))
                 labels.append(table[:, 0])
                 self._extend("ELSET", scope, keyword, start + np.arange(len(table)))
         self.numberings["NSET", scope] = nodes, first_node
@@ -73,19 +82,19 @@ class Model:
         if keyword.name in self.sets:
             kind, source = keyword.name, given.get("INSTANCE", scope).upper()
             if kind == "NSET" and "ELSET" in given:
-                rows = self._members("ELSET", source, [given["ELSET"]])
+                rows = self.members("ELSET", source, [given["ELSET"]])
                 rows = np.concatenate(
                     [_NONE, *(self.blocks[k].nodes[r].ravel() for k, _, r in per_block(self.blocks, rows))]
                 )
             elif "GENERATE" in given:
                 rows = self._generated(kind, source, keyword)
             else:
-                rows = self._members(kind, source, deck.fields(keyword.data.replace("\n", ",")))
+                rows = self.members(kind, source, deck.fields(keyword.data.replace("\n", ",")))
             self._extend(kind, scope, keyword, rows[rows >= 0])
         elif keyword.name == "SURFACE":
             kind, key = given.get("TYPE", "ELEMENT").upper(), self._key(scope, given["NAME"])
             if kind == "NODE":
-                self.sets["NSET"][key] = self._members("NSET", scope, [line[0] for line in keyword.lines()])
+                self.sets["NSET"][key] = self.members("NSET", scope, [line[0] for line in keyword.lines()])
             elif kind == "ELEMENT" and not {"COMBINE", "CROP"} & set(given):
                 self.sides += self._surface(scope, key, keyword)
             elif given.get("COMBINE", "").upper() == "UNION":
@@ -112,13 +121,22 @@ class Model:
         blocks += [replace(b, groups={labels[key]: rows for key, rows in b.groups.items()}) for b in self.sides]
         node_sets = {labels[key]: rows for key, rows in self.sets["NSET"].items()}
         notes = [f"Left out {listing(list(dict.fromkeys(self.skipped)))}."] if self.skipped else []
-        return RawMesh(np.concatenate(self.points), blocks, node_sets=node_sets, notes=notes)
+        points, numbered = np.concatenate(self.points), np.concatenate(self.node_labels)
+        return RawMesh(points, blocks, node_sets=node_sets, notes=notes, node_labels=numbered)
+
+    def faces(self, elements: np.ndarray, side: int) -> list[np.ndarray]:
+        """The corners (n, k) of one side of some elements, for each shape."""
+        found = ((self.blocks[index], rows) for index, _, rows in per_block(self.blocks, elements))
+        return [side_block(block, rows, side, _SIDES, "").nodes for block, rows in found]
+
+    def surface(self, scope: str, name: str) -> list[np.ndarray]:
+        """The corners (n, k) of a surface's faces, for each shape."""
+        key, dim = self._find(scope, name), max(block.dim for block in self.blocks)
+        return [b.corners[b.groups[key]] for b in self.sides if key in b.groups and b.dim == dim - 1]
 
     def _elements(self, keyword: Keyword) -> tuple[str, np.ndarray]:
         """The shape, and a row for each element with its number and its nodes' numbers."""
         name, rows = keyword.parameters["TYPE"].upper(), keyword.rows()
-        if re.match("D?A?C+G?AX", name):
-            warnings.warn(f"Axisymmetric elements ({name}) are read as a plane mesh.", FemsetsWarning, 2)
         if (kind := deck.element_type(name)) is None:
             self.skipped.append(f"the {name} elements")
             return "vertex", np.empty((0, 2), dtype=np.int64)
@@ -138,7 +156,7 @@ class Model:
             by_face.setdefault("".join(rest[:1]).upper(), []).append(member)
             self.hidden |= {self._find(scope, member)} & self.internal
         for face, members in by_face.items():
-            for index, _, rows in per_block(self.blocks, self._members("ELSET", scope, members)):
+            for index, _, rows in per_block(self.blocks, self.members("ELSET", scope, members)):
                 block = self.blocks[index]
                 if re.fullmatch(r"(S|E|END)\d", face):
                     yield side_block(block, rows, int(face[-1]), _SIDES, key)
@@ -158,7 +176,7 @@ class Model:
             found.append(start + numbering.order[span][(numbering.ascending[span] - first) % max(step, 1) == 0])
         return np.concatenate(found)
 
-    def _members(self, kind: str, scope: str, entries: Iterable[str]) -> np.ndarray:
+    def members(self, kind: str, scope: str, entries: Iterable[str]) -> np.ndarray:
         """Rows, from numbers and names of sets. Either may follow an instance's name and a dot."""
         labels: dict[str, list[str]] = {}
         found = [_NONE]
