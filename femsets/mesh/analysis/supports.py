@@ -12,6 +12,8 @@ PIN_RADIUS = 0.05
 """Of a spring that stands for a held node or edge, in cell sizes. A wider one would also keep the part from turning."""
 PIN_STIFFNESS = 300
 """Of that spring, over the stiffness of a cell."""
+_FAINT = 1e-9
+"""The share of the stiffness that the rest of the side gets, for a case looks for supports at the middles of sides."""
 MOST_PINS = 12
 """For one component. Each is a narrow feature that both solvers must resolve."""
 
@@ -65,7 +67,7 @@ def _pins(deck: Deck, surface: Surface, bare: np.ndarray, column: int, key: str)
 
 
 def _spring(points: np.ndarray, size: float) -> str | None:
-    """An expression that is zero except near one point, or near the straight line through several."""
+    """An expression that is all but zero except near one point, or near the straight line through several."""
     radius, dim = PIN_RADIUS * size, points.shape[1]
     start = points[np.linalg.norm(points - points[0], axis=1).argmax()]
     offsets = [f"{linear(np.append(-start[k], np.eye(dim)[k]))}" for k in range(dim)]
@@ -77,4 +79,4 @@ def _spring(points: np.ndarray, size: float) -> str | None:
             return None
         along = f"min(max({linear(np.append(-start @ tangent, tangent))}, 0), {lengths.max():.10g})"
         offsets = [f"{text} - {t:.10g} * {along}" if t else text for text, t in zip(offsets, tangent, strict=True)]
-    return f"{stiffness:.4g} * max(0, 1 - ({' + '.join(f'({text})^2' for text in offsets)}) / {radius**2:.4g})"
+    return f"{stiffness:.4g} * max({_FAINT:g}, 1 - ({' + '.join(f'({text})^2' for text in offsets)}) / {radius**2:.4g})"
