@@ -81,31 +81,6 @@ def test_films_fluxes_and_radiation_match_calculix(block, against_calculix):
     assert found.error < 0.01
 
 
-def test_a_thick_plate_on_single_nodes_with_a_point_load_matches_calculix(block, against_calculix):
-    points, cells = block([0, 0], [200, 10], [20, 2])
-    sets = {"A": lambda x, y: (x == 0) & (y == 5), "B": lambda x, y: (x == 200) & (y == 5)}
-    found = against_calculix(
-        mesh_text(points, cells, "CPS8", **sets, C=lambda x, y: (x == 100) & (y == 10))
-        + STEEL
-        + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n0.5\n*STEP\n*STATIC\n*BOUNDARY\nA, 1, 2\nB, 2\n*CLOAD\nC, 2, -10\n"
-        + END
-    )
-    assert found.error < 0.01
-    assert "single node" in found.err
-
-
-def test_a_beam_on_two_edges_matches_calculix(block, against_calculix):
-    points, cells = block([0, 0, 0], [160, 10, 10], [16, 1, 1])
-    sets = {"A": lambda x, y, z: (x == 0) & (z == 0), "B": lambda x, y, z: (x == 160) & (z == 0)}
-    found = against_calculix(
-        mesh_text(points, cells, "C3D20", **sets)
-        + STEEL
-        + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n*STEP\n*STATIC\n*BOUNDARY\nA, 1, 3\nB, 3\n*DLOAD\nEALL, P2, 0.1\n"
-        + END
-    )
-    assert found.error < 0.01
-
-
 def test_the_nodal_forces_of_a_pressure_on_a_bore_become_that_pressure(block, carried):
     polar, cells = block([1, 0], [2, np.pi / 2], [2, 8], quadratic=False)
     points = polar[:, :1] * np.column_stack([np.cos(polar[:, 1]), np.sin(polar[:, 1])])

@@ -8,8 +8,11 @@ from femsets.mesh.analysis.deck import HEAT, Deck
 from femsets.mesh.analysis.surface import Surface
 from femsets.mesh.analysis.terms import Term, Value, fitted, linear
 
-PIN_RADIUS = 0.05
-"""Of a spring that stands for a held node or edge, in cell sizes. A wider one would also keep the part from turning."""
+PIN_RADIUS = {2: 0.01, 3: 0.05}
+"""Of a spring that stands for a held node or edge, in cell sizes and by the dimension.
+
+A wider one would also keep the part from turning, and in 3D a narrower one would sink in.
+"""
 PIN_STIFFNESS = 300
 """Of that spring, over the stiffness of a cell."""
 _FAINT = 1e-9
@@ -68,7 +71,7 @@ def _pins(deck: Deck, surface: Surface, bare: np.ndarray, column: int, key: str)
 
 def _spring(points: np.ndarray, size: float) -> str | None:
     """An expression that is all but zero except near one point, or near the straight line through several."""
-    radius, dim = PIN_RADIUS * size, points.shape[1]
+    radius, dim = PIN_RADIUS[points.shape[1]] * size, points.shape[1]
     start = points[np.linalg.norm(points - points[0], axis=1).argmax()]
     offsets = [f"{linear(np.append(-start[k], np.eye(dim)[k]))}" for k in range(dim)]
     stiffness = PIN_STIFFNESS / radius * (size / radius if dim == 3 and len(points) == 1 else 1)

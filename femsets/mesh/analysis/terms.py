@@ -28,7 +28,7 @@ def linear(factors: np.ndarray) -> Value:
     if not factors[1:].any():
         return float(factors[0])
     parts = (f"{f:.10g}{axis}" for f, axis in zip(factors, ("", " * x", " * y", " * z"), strict=False) if f)
-    return " + ".join(parts).replace("+ -", "- ")
+    return " + ".join(parts).replace("+ -", "- ").replace(" 1 * ", " ").removeprefix("1 * ")
 
 
 def fitted(points: np.ndarray, values: np.ndarray, tolerance: float = ROUNDING) -> Value | None:
