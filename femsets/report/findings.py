@@ -10,7 +10,7 @@ from femsets.report.summary import Summary
 from femsets.report.tables import table
 from femsets.validation import Extreme
 
-_ENDS = {"min": "least", "max": "greatest"}
+ENDS = {"min": "least", "max": "greatest"}
 _DERIVED_TOLERANCE = 0.05  # for a summary that does not give its own
 
 
@@ -28,7 +28,9 @@ def describe_extremes(problem: Problem, summary: Summary, units: OutputUnits) ->
     for name, solvers in found.items():
         unit = units.field(name)
         for number, (solver, ends) in enumerate(solvers.items()):
-            cells = [text for end in _ENDS for text in (_value(ends[end], unit), _where(problem, ends[end], units))]
+            cells = [
+                text for end in ENDS for text in (_value(ends[end], unit), format_where(problem, ends[end], units))
+            ]
             rows.append(("" if number else unit.heading(name), SOLVERS[solver].removeprefix("the "), *cells))
     if not found:
         return []
@@ -75,7 +77,7 @@ def _disagreements(problem: Problem, summary: Summary) -> Iterator[str]:
         pairs = [
             (name, end, found[name]["network"][end], found[name]["fem"][end])
             for name in names
-            for end in _ENDS
+            for end in ENDS
             if len(found.get(name, ())) == len(SOLVERS)
         ]
         values = [fem["value"] for *_, fem in pairs] or [0.0]
@@ -91,7 +93,7 @@ def _disagreements(problem: Problem, summary: Summary) -> Iterator[str]:
         gap, name, end = max(gaps, default=(0.0, "", ""))
         rounding = (summary["errors"][group]["network_vs_fem"] or 0) < 1e-6
         if gap > summary.get("derived_tolerance", _DERIVED_TOLERANCE) and not rounding:
-            yield f"the {_ENDS[end]} {name}, by {percent(gap, 2)}{' or more' * (gap == 1)} of the field's size"
+            yield f"the {ENDS[end]} {name}, by {percent(gap, 2)}{' or more' * (gap == 1)} of the field's size"
 
 
 def _figure(value: object, style: str) -> str:
@@ -102,6 +104,6 @@ def _value(extreme: Extreme, unit: Unit) -> str:
     return f"{unit(extreme['value']):.5g}" + " *" * extreme["singular"]
 
 
-def _where(problem: Problem, extreme: Extreme, units: OutputUnits) -> str:
+def format_where(problem: Problem, extreme: Extreme, units: OutputUnits) -> str:
     when = f", t = {units.time.text(extreme['time'], '.4g')}" if "time" in extreme else ""
     return format_place(problem, extreme["at"], units.length) + when

@@ -4,7 +4,7 @@ import numpy as np
 
 from femsets.case import Case, OutputUnits
 from femsets.physics import Problem
-from femsets.report.tables import table
+from femsets.report.tables import Table, table
 from femsets.validation.totals import Total, load_totals, mass, volume
 
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
@@ -15,7 +15,7 @@ _CANCELLING = 0.5
 """The gross size of a load is given too where its net size is under this share of it."""
 
 
-def describe_part(problem: Problem, units: OutputUnits) -> str:
+def describe_part(problem: Problem, units: OutputUnits) -> Table:
     mesh, weight = problem.mesh, mass(problem)
     dim, turn = (3, ", over the full turn") if problem.axisymmetric else (mesh.dim, "")
     sides = " × ".join(f"{units.length(side):.4g}" for side in np.ptp(mesh.points, axis=0))
@@ -35,18 +35,20 @@ def describe_loads(case: Case, units: OutputUnits) -> str:
     }
     rows = []
     for total in load_totals(case):
-        name, size, notes = _described(problem, total, units)
+        name, size, notes = describe_total(problem, total, units)
         rows.append((total.place, name, size, "; ".join(filter(None, [points.get(total.place), *notes]))))
-    per = (
-        ", over the full turn"
-        if problem.axisymmetric
-        else ("", ", per unit area", ", per unit depth", "")[case.mesh.dim]
-    )
+    return f"Total loads{describe_basis(problem, units)}:\n{table(rows)}" if rows else ""
+
+
+def describe_basis(problem: Problem, units: OutputUnits) -> str:
+    """What the totals are for, as clauses that each start with a comma. Nothing for a plain 3D case."""
+    per = ("", ", per unit area", ", per unit depth", "")[problem.mesh.dim]
     at = f", at {units.values(problem.parameters)}" if problem.parameters else ""
-    return f"Total loads{per}{at}:\n{table(rows)}" if rows else ""
+    return (", over the full turn" if problem.axisymmetric else per) + at
 
 
-def _described(problem: Problem, total: Total, units: OutputUnits) -> tuple[str, str, list[str]]:
+def describe_total(problem: Problem, total: Total, units: OutputUnits) -> tuple[str, str, list[str]]:
+    """What a total is called, its size, and any remarks."""
     known = total.kind != "power" or "temperature" in problem.unknowns
     unit = units.total(_SI[total.kind] if known else "")
     digits = _DIGITS - 1 - int(np.floor(np.log10(unit(total.gross))))

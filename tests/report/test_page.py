@@ -62,7 +62,8 @@ def test_a_transient_shows_the_right_values_at_the_chosen_time(browser, path, di
     case = heat_case(dim, time={"end": 8}, initial={"temperature": 0})
     with opened(browser, write(path, case, ramp(2), ramp())) as page:
         last, tip = pictures(page), hovered(page)
-        assert set(last) == {"network", "fem", "error", "mesh"} and all(count > 10 for count, _ in last.values())
+        assert set(last) == {"loads", "network", "fem", "error", "mesh"}
+        assert all(count > 10 for count, _ in last.values())
         assert float(tip["FEM"]) == pytest.approx(100 * tip["at"][0] + 8, abs=0.1)
         assert float(tip["network"]) == pytest.approx(float(tip["FEM"]) + 2, abs=0.02)
         assert float(tip["error"].strip("%")) == pytest.approx(200 / np.hypot(100, 8) * 12**0.5, rel=0.01)
@@ -107,7 +108,7 @@ def test_names_stay_text_and_fit_a_narrow_screen(browser, path):
     inferred = {HOSTILE: {"value": 1.0, "standard_error": None}}
     with opened(browser, write(path, case, ramp(2), ramp(), advice=[HOSTILE], inferred=inferred), width=360) as page:
         assert page.title() == page.text_content("h1") == page.text_content(".verdict li") == HOSTILE
-        assert page.locator("tbody th").all_text_contents().count(HOSTILE) == 4
+        assert page.locator("tbody th").all_text_contents().count(HOSTILE) == 5
         assert hovered(page)["region"] == HOSTILE
         assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -130,9 +131,9 @@ def test_the_text_and_tables_need_no_script(browser, path):
 def test_one_solver_alone_shows_what_there_is(browser, path):
     case = heat_case(2)
     with opened(browser, write(path, case, None, ramp())) as page:
-        assert set(pictures(page)) == {"fem", "mesh"} and "Worst cells" not in page.inner_text("main")
+        assert set(pictures(page)) == {"loads", "fem", "mesh"} and "Worst cells" not in page.inner_text("main")
     with opened(browser, write(path, case, ramp(), None, {"temperature": np.full(18, 0.05)})) as page:
-        assert set(pictures(page)) == {"network", "error", "mesh"}
+        assert set(pictures(page)) == {"loads", "network", "error", "mesh"}
         assert page.text_content("#error-name") == "Estimated error"
         assert hovered(page, "error")["estimated error"] == "5%"
         page.select_option("#field", label="heat_flux_x")

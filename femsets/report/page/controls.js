@@ -1,8 +1,18 @@
 // What the reader has chosen, and the controls and gestures that change it. Every panel follows the one state.
 
 const byId = (id) => document.getElementById(id);
+const DIGITS = { maximumSignificantDigits: 6 };
 const ERROR_KINDS = ["measured", "estimated"].filter((kind) => scene.groups.some(({ errors }) => errors[kind]));
-const home = () => ({ yaw: -1, pitch: 0.5, zoom: 1, pan: [0, 0] });
+const FIRST_VIEW = { yaw: -1, pitch: 0.5 };
+// Half the width and the height of the part in the first view, which fills the pictures.
+const [halfWidth, halfHeight] = viewAxes(FIRST_VIEW).slice(0, 2).map((axis) => {
+  let most = 0;
+  for (let i = 0; i < nodes.length; i += 3) most = Math.max(most, Math.abs(dot(axis, nodes.subarray(i, i + 3))));
+  return most;
+});
+const aspect = scene.dim === 1 ? 1.4 : clamp(halfWidth / halfHeight, ...(scene.dim === 2 ? [0.8, 7] : [1.05, 1.6]));
+const filling = scene.dim === 3 ? (0.9 * reach) / Math.max(halfWidth / aspect, halfHeight) : 1;
+const home = () => ({ ...FIRST_VIEW, zoom: filling, pan: [0, 0] });
 const state = { camera: home(), shape: null, rasters: new Map(), moving: false, side: 1 };
 // The pixels are computed here, so the canvases are best kept in main memory.
 const panels = Array.from(document.querySelectorAll("canvas[data-kind]"), (canvas) => (
@@ -20,6 +30,8 @@ function readControls() {
   Object.assign(state, { field, group, frame, kind, values, design, moved, held });
   state.errors = moved ? undefined : group.errors[kind];
   Object.assign(state, { edges: byId("edges")?.checked, boundaries: byId("boundaries")?.checked });
+  const factor = Number(byId("magnification")?.value);
+  state.magnification = byId("deformed")?.checked && factor > 0 && Number.isFinite(factor) ? factor : 0;
   state.ranked = !moved && scene.dim > 1 && kind === ERROR_KINDS[0] && group.worst.length > 0;
   if (scene.dim === 1 || state.shape) return;
   const axis = AXES.indexOf(byId("axis")?.value);
@@ -36,13 +48,15 @@ function writeCaptions() {
   const time = scene.times && withUnit(`t = ${written(scene.times[state.frame], scene.times.at(-1), 4)}`, units.time);
   const cut = shape?.cut &&
     withUnit(`${AXES[shape.cut.axis]} = ${coordinate(shape.cut.at, shape.cut.axis)}`, units.length);
+  const deformed = state.magnification ? `, deformed ×${state.magnification.toLocaleString("en", DIGITS)}` : "";
   const gaps = (values) => (values.some(Number.isNaN) ? `, not a number where ${shape ? "hatched" : "missing"}` : "");
   for (const solver in state.values) {
-    const where = `${time ? ` at ${time}` : ""}${cut ? `, cut at ${cut}` : ""}`;
+    const where = `${time ? ` at ${time}` : ""}${cut ? `, cut at ${cut}` : ""}${deformed}`;
     say(`${solver}-shows`, headed(field.name, field.unit) + where + gaps(state.values[solver]));
   }
   say("time-shown", time);
   say("cut-shown", cut || "");
+  say("loads-cut", cut ? `The part is cut at ${cut}.` : "");
   say("error-name", kind === "estimated" ? "Estimated error" : "Error");
   say("error-shows", errors ? group.name + (time ? ", over all times" : "") + gaps(errors) : `none for ${group.name}`);
   if (design) writeDesign(design, field, group);
@@ -99,8 +113,9 @@ const zoomBy = (factor) => look({ zoom: clamp(state.camera.zoom * factor, 0.5, 2
 /** A drag of (dx, dy) CSS pixels turns a 3D part, and shifts a 2D one or with `shift` either. */
 function drag(panel, dx, dy, shift) {
   const { yaw, pitch, pan } = state.camera;
-  if (scene.dim === 2 || shift) look({ pan: [pan[0] + dx / panel.scale, pan[1] + dy / panel.scale] });
-  else look({ yaw: yaw - dx / 120, pitch: clamp(pitch + dy / 120, -Math.PI / 2, Math.PI / 2) });
+  const side = panel.kind === "behind" ? -1 : 1;
+  if (scene.dim === 2 || shift) look({ pan: [pan[0] + (side * dx) / panel.scale, pan[1] + dy / panel.scale] });
+  else look({ yaw: yaw - dx / 120, pitch: clamp(pitch + (side * dy) / 120, -Math.PI / 2, Math.PI / 2) });
 }
 
 function showTip(panel, event) {
@@ -139,7 +154,8 @@ function listen(panel) {
     zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2);
     // What is under the pointer stays there.
     const shrink = before / state.camera.zoom;
-    const offsets = [event.offsetX - clientWidth / 2, event.offsetY - clientHeight / 2];
+    const offsets = [(panel.kind === "behind" ? -1 : 1) * (event.offsetX - clientWidth / 2),
+      event.offsetY - clientHeight / 2];
     look({ pan: state.camera.pan.map((shift, k) => shift + (offsets[k] * (shrink - 1)) / panel.scale) });
     panel.scale /= shrink;
   });
@@ -159,7 +175,12 @@ function recut(side) {
 function start() {
   const when = (id, name, handler) => byId(id)?.addEventListener(name, handler);
   scene.fields.forEach(({ name }, number) => byId("field").add(new Option(name, number)));
-  for (const id of ["field", "time", "kind", "edges", "boundaries", "hold"]) when(id, "input", redraw);
+  for (const id of ["field", "time", "kind", "edges", "boundaries", "hold", "deformed"]) when(id, "input", redraw);
+  if (scene.solid) byId("magnification").value = fittingMagnification();
+  when("magnification", "input", () => {
+    byId("deformed").checked = true;
+    redraw();
+  });
   for (const slider of sliders) slider.addEventListener("input", redraw);
   when("middle", "click", () => {
     for (const slider of sliders) slider.value = 0;
@@ -174,12 +195,14 @@ function start() {
   when("home", "click", () => look(home()));
   panels.forEach(listen);
 
-  const aspect = scene.dim === 2 ? clamp(halves[0] / halves[1], 0.8, 7) : { 1: 1.4, 3: 1.05 }[scene.dim];
   document.body.style.setProperty("--aspect", aspect);
   document.body.classList.toggle("slender", aspect > 2.8);
   document.body.classList.add("scripted");
   addEventListener("resize", () => look({}));
-  matchMedia("print").addEventListener("change", draw);
+  matchMedia("print").addEventListener("change", () => {
+    state.moving = false;
+    draw();
+  });
   draw();
 }
 

@@ -69,6 +69,19 @@ def region_legend(case: Case) -> Legend:
     return _layered(groups, [*sorted(members.items(), key=lambda item: -len(item[1])), *own], len(mesh.cells))
 
 
+def material_table(case: Case) -> tuple[list[str], list[tuple[str, ...]]]:
+    """Each material's colour, and a table of its coefficients as they were written, with a heading."""
+    materials, common = case.problem.materials, _coefficients(case, case.document["physics"])
+    tables = [*case.document.get("region", {}).values(), {}][: len(materials)]
+    given = [common | _coefficients(case, table) for table in tables]
+    keys = [key for key in case.physics.coefficients if any(key in each for each in given)]
+    rows = [
+        (material.name, *(written({"": each[key]}).removeprefix(" = ") if key in each else "-" for key in keys))
+        for material, each in zip(materials, given, strict=True)
+    ]
+    return [_PALE[number % len(_PALE)] for number in range(len(materials))], [("region", *keys), *rows]
+
+
 def written(table: Mapping[str, Any]) -> str:
     """A table of the case file on one line, with 2.1e11 not spelt out."""
     short = {key: f"{item:g}" for key, item in table.items() if isinstance(item, float) and float(f"{item:g}") == item}

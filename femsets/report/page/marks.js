@@ -47,16 +47,16 @@ function markWorst(context, place, group) {
   }
 }
 
-/** The boundary groups of a 2D mesh. */
-function markBoundaries(context, place) {
+/** The boundary groups of a 2D mesh, those that have one of the `colours`. */
+function markBoundaries(context, place, colours = scene.boundaries.map(({ colour }) => colour)) {
   const lines = scene.boundaries.map(() => []);
   const end = (k) => place(nodes.subarray(3 * scene.sides[k], 3 * scene.sides[k] + 2));
   scene.sideGroups.forEach((group, i) => lines[group]?.push([end(2 * i), end(2 * i + 1)]));
-  scene.boundaries.forEach(({ colour }, group) => stroke(context, lines[group], colour, 3));
+  colours.forEach((colour, group) => colour && stroke(context, lines[group], colour, 3));
 }
 
-function markAxes(context, camera) {
-  const [right, up] = viewAxes(camera), x = 32, y = context.canvas.clientHeight - 32;
+function markAxes(context, camera, x = 32) {
+  const [right, up] = viewAxes(camera), y = context.canvas.clientHeight - 32;
   AXES.forEach((name, axis) => {
     const tip = (length) => [x + length * right[axis], y - length * up[axis]];
     stroke(context, [[[x, y], tip(18)]], "#5b6675", 1.5);

@@ -1,4 +1,5 @@
-// A panel is a canvas that shows one `kind` of thing: "mesh", "patches", "network", "fem" or "error".
+// A panel is a canvas that shows one `kind` of thing: "loads", "behind" (the loads from the other side), "mesh",
+// "patches", "network", "fem" or "error".
 
 const rgb = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
 const GROUP_COLOURS = [...scene.regions, ...scene.boundaries].flatMap(({ colour }) => rgb(colour));
@@ -19,17 +20,27 @@ function drawPanel(panel, state) {
   if (state.moved && ["fem", "error"].includes(panel.kind)) {
     label(context, "Known only for the middle design", canvas.clientWidth / 2, canvas.clientHeight / 2, "center");
     panel.under = () => null;
-    panel.scale = panels[0].scale;
+    panel.scale = panels.find(({ kind }) => kind === "network").scale;
     return;
   }
-  panel.under = scene.dim === 1 ? drawChart(panel, state) : drawPicture(panel, state, ratio);
+  if (scene.dim > 1) panel.under = drawPicture(panel, state, ratio);
+  else panel.under = panel.kind === "loads" ? drawLoadedBar(panel, state.camera) : drawChart(panel, state);
 }
 
 function drawPicture(panel, state, ratio) {
   const { canvas: { width, height }, context, kind } = panel;
-  const key = `${width} ${height}`;
-  if (!state.rasters.has(key)) state.rasters.set(key, rasterise(state.shape, state.camera, width, height));
-  const raster = state.rasters.get(key), { triangle, shape: { element, group, cut } } = raster;
+  const loaded = kind === "loads" || kind === "behind", deformed = state.magnification && kind in state.values;
+  // Arrows and a deformed shape need room around the part.
+  const room = loaded ? Math.max(0.5, 1 - (70 * ratio) / Math.min(width, height)) : state.magnification ? 0.88 : 1;
+  // A 3D view fills a canvas of the page's aspect, and must shrink in a narrower one.
+  const narrow = scene.dim === 3 ? Math.min(width / aspect, height) / Math.min(width, height) : 1;
+  const view = kind === "behind" ? opposite(state.camera) : state.camera;
+  const camera = { ...view, zoom: view.zoom * room * narrow };
+  const key = `${width} ${height} ${room} ${kind === "behind"}`;
+  const raster = deformed
+    ? rasterise(state.shape, camera, width, height, deformedNodes(kind, state))
+    : state.rasters.get(key) ?? state.rasters.set(key, rasterise(state.shape, camera, width, height)).get(key);
+  const { triangle, shape: { element, group, cut } } = raster;
   const pixelAt = (x, y) => (x >= 0 && x < width && y >= 0 ? Math.floor(y) * width + Math.floor(x) : -1);
   const place = (point) => {
     const [x, y, near] = raster.project(...point);
@@ -38,7 +49,9 @@ function drawPicture(panel, state, ratio) {
   };
   panel.scale = raster.project.scale / ratio;
 
-  if (kind === "mesh") {
+  if (loaded) {
+    paintLoads(context, raster, place, camera);
+  } else if (kind === "mesh") {
     const pick = (pixel) => {
       const i = triangle[pixel];
       const onBoundary = state.boundaries && scene.boundaries[group[i]];
@@ -59,7 +72,9 @@ function drawPicture(panel, state, ratio) {
     const { share, colours } = linearScale(state.field), at = interpolator(raster, state.values[kind].map(share));
     paint(context, raster, colours, (pixel) => level(at(pixel)), state.edges);
   }
-  if (scene.dim === 3) markAxes(context, state.camera);
+  // The axes go in the lower corner that the first view leaves free.
+  panel.crowded ??= [20, 32, 44].some((gap) => triangle[pixelAt(ratio * gap, height - ratio * gap)] >= 0);
+  if (scene.dim === 3) markAxes(context, camera, panel.crowded ? width / ratio - 32 : 32);
 
   return (x, y) => {
     const pixel = pixelAt(ratio * x, ratio * y), i = triangle[pixel];
@@ -84,8 +99,8 @@ function drawScale(canvas, { share, ticks, colours }, tolerance) {
     const x = left + width * at, half = context.measureText(text).width / 2 + 3;
     stroke(context, [[[x, 29], [x, 33]]], "#5b6675", 1);
     if (x - half < taken) continue;
-    label(context, text, x, 42, "center", "#5b6675");
-    taken = x + half;
+    label(context, text, Math.max(x, half - 3), 42, "center", "#5b6675");
+    taken = Math.max(x, half - 3) + half;
   }
   if (!tolerance) return;
   const x = left + width * share(tolerance), mark = [[[x, 15], [x, 31]]];
@@ -94,15 +109,29 @@ function drawScale(canvas, { share, ticks, colours }, tolerance) {
   label(context, `tolerance ${percent(tolerance)}`, clamp(x, 50, width), 7, "center");
 }
 
+/** The file's label of the element's node that is nearest to a point. */
+function nearestNode(element, point) {
+  let least = Infinity, found;
+  scene.cellElements.forEach((owner, i) => {
+    if (owner !== element) return;
+    for (const node of scene.cells.subarray((scene.dim + 1) * i, (scene.dim + 1) * (i + 1))) {
+      const gap = Math.hypot(...point.map((part, axis) => part - nodes[3 * node + axis]));
+      if (scene.nodeLabels[node] && gap < least) [least, found] = [gap, Number(scene.nodeLabels[node]) - 1];
+    }
+  });
+  return found;
+}
+
 /** The rows of the tooltip for what lies under the pointer. */
 function readings({ element, group, value }, state) {
-  const point = AXES.slice(0, scene.dim).map((_, axis) =>
-    coordinate(value(scene.points.filter((_, k) => k % scene.dim === axis)), axis));
+  const at = AXES.slice(0, scene.dim).map((_, axis) => value(scene.points.filter((_, k) => k % scene.dim === axis)));
+  const point = at.map(coordinate);
   const reading = (values) => values && written(value(values), state.field.high - state.field.low, 4);
   const errors = state.moved ? {} : state.group.errors;
   return [
     ["at", withUnit(`(${point.join(", ")})`, scene.units.length)],
     ["cell", scene.elementNumbers?.[element]],
+    ["nearest node", scene.nodeLabels ? nearestNode(element, at) : undefined],
     ["region", scene.regions[scene.elementRegions[element]].name],
     ["patch", scene.elementPatches?.[element]],
     ["boundary", scene.boundaries[group]?.name],

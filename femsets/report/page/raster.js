@@ -60,8 +60,11 @@ function projection(camera, width, height) {
   return Object.assign(project, { scale });
 }
 
-/** For each pixel the `triangle` seen or -1, its `nearness`, and the weights `u` and `v` of its last two corners. */
-function rasterise(shape, camera, width, height) {
+/**
+ * For each pixel the `triangle` seen or -1, its `nearness`, and the weights `u` and `v` of its last two corners.
+ * The nodes are drawn at `positions`. A cut stays with the material, wherever that has moved.
+ */
+function rasterise(shape, camera, width, height, positions = nodes) {
   const project = projection(camera, width, height);
   const size = width * height;
   const triangle = new Int32Array(size).fill(-1);
@@ -72,7 +75,8 @@ function rasterise(shape, camera, width, height) {
   let area = 0, drawn = 0;
   for (let i = 0; i < light.length; i++) {
     const corners = [0, 1, 2].map((k) => cornerPoint(shape, 3 * i + k));
-    const [a, b, c] = corners.map((point) => project(point[0], point[1], point[2]));
+    const placed = positions === nodes ? corners : [0, 1, 2].map((k) => cornerPoint(shape, 3 * i + k, positions));
+    const [a, b, c] = placed.map((point) => project(point[0], point[1], point[2]));
     const bx = b[0] - a[0], by = b[1] - a[1], bz = b[2] - a[2], cx = c[0] - a[0], cy = c[1] - a[1], cz = c[2] - a[2];
     const twice = bx * cy - by * cx;
     if (!twice) continue;
@@ -107,9 +111,9 @@ function rasterise(shape, camera, width, height) {
   return { shape, project, width, height, triangle, nearness, u, v, light, grain };
 }
 
-function cornerPoint({ from, to, blend }, corner) {
+function cornerPoint({ from, to, blend }, corner, positions = nodes) {
   const a = 3 * from[corner], b = 3 * to[corner], t = blend[corner];
-  return [0, 1, 2].map((axis) => nodes[a + axis] + t * (nodes[b + axis] - nodes[a + axis]));
+  return [0, 1, 2].map((axis) => positions[a + axis] + t * (positions[b + axis] - positions[a + axis]));
 }
 
 /** The function from a pixel that sees a triangle to the value there, given the values at the nodes. */

@@ -1,6 +1,8 @@
 // The data that scene.py packed, and how its numbers are written and coloured.
 
-const TYPES = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array };
+const TYPES = {
+  uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, uint64: BigUint64Array, float32: Float32Array,
+};
 
 const scene = JSON.parse(document.getElementById("scene").textContent, (_, value) => {
   if (!value?.base64 && value?.base64 !== "") return value;

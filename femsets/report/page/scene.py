@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from femsets.case import Case, OutputUnits
+from femsets.mesh import Mesh
+from femsets.mesh.simplex import to_barycentric
 from femsets.physics import Field, Problem
-from femsets.report.page.legend import Legend
+from femsets.report.page.legend import Legend, material_table
+from femsets.report.page.loads import SHAPES, Applied
 from femsets.report.page.packing import packed, quantised, span
 from femsets.report.page.sketch import Sketch
 from femsets.report.page.surrogate import surrogate
@@ -33,6 +36,7 @@ def scene(
     boundaries: Legend,
     regions: Legend,
     patches: np.ndarray | None,
+    loads: Sequence[Applied],
 ) -> dict[str, Any]:
     """Points are relative to the centre of the mesh and in units of its extent, which single precision then holds.
 
@@ -63,6 +67,26 @@ def scene(
         "elementRegions": packed(regions.drawn_as[elements]),
         "elementPatches": None if patches is None else packed(patches[elements]),
         "elementNumbers": packed(file_numbers(mesh)[elements]) if drawn.merged is None else None,
+        "elementMaterials": packed(problem.material_of[elements]),
+        "nodeLabels": _node_labels(mesh, drawn),
+        "materials": material_table(case)[0],
+        "solid": "displacement" in problem.vectors and "displacement" in problem.unknown_groups and mesh.dim > 1,
+        "shapes": SHAPES,
+        "loads": [
+            {
+                "tag": load.tag,
+                "colour": load.colour,
+                "boundaries": load.boundaries,
+                "marks": [
+                    {"shape": marks.shape, "at": at, "normal": normal, "along": along}
+                    for marks in load.marks
+                    for at, normal, along in np.round([placed(marks.points), marks.normals, marks.along], 4)
+                    .swapaxes(0, 1)
+                    .tolist()
+                ],
+            }
+            for load in loads
+        ],
         "boundaries": [{"name": group.name, "colour": group.colour} for group in boundaries.groups],
         "regions": [{"name": group.name, "colour": group.colour} for group in regions.groups],
         "times": None if times is None else units.time(times).tolist(),
@@ -86,6 +110,15 @@ def scene(
         "sensors": placed(sensors[:: len(sensors) // _MOST_SENSORS + 1]).round(5).tolist(),
         "maps": {"field": _colours("viridis"), "error": _colours("magma")},
     }
+
+
+def _node_labels(mesh: Mesh, drawn: Sketch) -> dict[str, str] | None:
+    """One more than the file's label of each drawn node, or zero for a node that is not the file's."""
+    if mesh.node_labels is None or drawn.merged is not None:
+        return None
+    weights = to_barycentric(drawn.sites.reference)
+    labels = mesh.node_labels[mesh.cells[drawn.sites.cells, weights.argmax(axis=1)]]
+    return packed(np.where(np.isclose(weights.max(axis=1), 1), labels + 1, 0))
 
 
 def _fields(

@@ -10,8 +10,9 @@ import numpy as np
 
 from femsets.case import Case, OutputUnits, Unit
 from femsets.mesh import format_point
-from femsets.report.findings import describe_balance, describe_extremes, describe_singular_probes
+from femsets.report.findings import describe_extremes, describe_singular_probes
 from femsets.report.free import describe_checks, describe_freedom, describe_inference
+from femsets.report.page.checking import Rows, balance, criteria, filled, peaks
 from femsets.report.page.legend import written
 from femsets.report.page.worst import WorstCell
 from femsets.report.summary import (
@@ -27,8 +28,7 @@ from femsets.report.text import (
     describe_solvers,
     verdict_sentence,
 )
-
-Rows = list[tuple[str, ...]]
+from femsets.report.totals import describe_basis, describe_part
 
 _LIBRARIES = ("numpy", "scipy", "scikit-fem", "torch")
 
@@ -54,7 +54,13 @@ def words(case: Case, summary: Summary, units: OutputUnits, worst: Mapping[str, 
         "errors": describe_errors(summary),
         "estimate": describe_estimate(summary),
         "extremes": describe_extremes(problem, summary, units),
-        "balance": describe_balance(problem, summary, units),
+        "balance": balance(problem, summary, units),
+        "criteria": criteria(problem, summary),
+        "peaks": peaks(problem, summary, units),
+        "natural": case.physics.natural,
+        "basis": describe_basis(problem, units),
+        "si": case.si,
+        "labelled": case.mesh.cell_labels is not None,
         "singular": describe_singular_probes(summary),
         "probes": _probes(case, summary["probes"], units),
         "inference": list(filter(None, describe_inference(problem, summary, units))),
@@ -82,7 +88,8 @@ def _model(case: Case, units: OutputUnits) -> Rows:
     }
     # A solved case holds the inferred values in place of the guesses, so the parameters are given as they were written.
     data = [tuple(row) for row in describe_freedom(case, units).rows if not row[0].startswith("parameter ")]
-    return [*((name, written(table)) for name, table in tables.items() if table), *data]
+    part = [tuple(row) for row in describe_part(case.problem, units).rows]
+    return [*part, *((name, written(table)) for name, table in tables.items() if table), *data]
 
 
 def _probes(case: Case, values: Mapping[str, Probe], units: OutputUnits) -> Rows:
@@ -105,8 +112,7 @@ def _probes(case: Case, values: Mapping[str, Probe], units: OutputUnits) -> Rows
         apart = _gap(network, fem, unit, " from FEM") if expected is None else _gap(network, expected, unit)
         gaps = _gap(fem, expected, unit), apart
         rows.append((unit.heading(name), places[name] + when, *figures, *gaps))
-    columns = [column for column in zip(*rows, strict=True) if set(column[1:]) - {"-"}]
-    return list(zip(*columns, strict=True))
+    return filled(rows)
 
 
 def _gap(value: float | None, reference: float | None, unit: Unit, suffix: str = "") -> str:

@@ -22,13 +22,17 @@ class WorstCell:
 
 
 def file_numbers(mesh: Mesh) -> np.ndarray:
-    """(nc,) the place, from 1, that each simplex's cell has among those of the mesh file."""
-    return 1 + (np.arange(len(mesh.cells)) if mesh.parents is None else mesh.parents)
+    """(nc,) the file's label for each simplex's cell. If it has none, that cell's place in the file, from 1."""
+    return 1 + _parents(mesh) if mesh.cell_labels is None else mesh.cell_labels
+
+
+def _parents(mesh: Mesh) -> np.ndarray:
+    return np.arange(len(mesh.cells)) if mesh.parents is None else mesh.parents
 
 
 def worst_cells(mesh: Mesh, regions: Legend, errors: np.ndarray) -> list[WorstCell]:
     """The worst first, from errors (nc,) per simplex. An error that is not a number is the worst of all."""
-    parents = file_numbers(mesh) - 1
+    parents, numbers = _parents(mesh), file_numbers(mesh)
     squares = np.bincount(parents, mesh.measures * errors**2)
     means = np.sqrt(squares / np.bincount(parents, mesh.measures))
     found = []
@@ -38,5 +42,6 @@ def worst_cells(mesh: Mesh, regions: Legend, errors: np.ndarray) -> list[WorstCe
         # To a hundredth of the cell's size or finer, and with no negative zero.
         centre = centre.round(2 - int(np.floor(np.log10(mesh.sizes[parts].max())))) + 0.0
         region = regions.groups[regions.drawn_as[parts[0]]].name
-        found.append(WorstCell(int(cell) + 1, centre, region, means[cell], squares[cell] / (squares.sum() or 1)))
+        share = squares[cell] / (squares.sum() or 1)
+        found.append(WorstCell(int(numbers[parts[0]]), centre, region, means[cell], share))
     return found

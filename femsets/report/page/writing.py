@@ -12,7 +12,8 @@ import numpy as np
 from femsets.case import Case, output_units
 from femsets.physics import Field
 from femsets.report.page.history import loss_chart
-from femsets.report.page.legend import boundary_legend, region_legend
+from femsets.report.page.legend import boundary_legend, material_table, region_legend
+from femsets.report.page.loads import supports_and_loads
 from femsets.report.page.scene import scene
 from femsets.report.page.sketch import sketch
 from femsets.report.page.words import words
@@ -20,7 +21,7 @@ from femsets.report.page.worst import worst_cells
 from femsets.report.summary import Summary
 from femsets.validation import deciding_groups
 
-_SCRIPTS = ("scene.js", "designs.js", "raster.js", "marks.js", "curves.js", "panels.js", "controls.js")
+_SCRIPTS = ("scene", "designs", "deformed", "raster", "marks", "curves", "panels", "loads", "controls")
 
 
 def write_page(
@@ -48,8 +49,9 @@ def write_page(
     with np.errstate(all="ignore"):  # The page shows where a value is not finite.
         groups = [group for group in deciding_groups(case.problem) if group in ranked]
         worst = {group: worst_cells(case.mesh, regions, ranked[group]) for group in groups}
-        data = scene(case, units, drawn, solved, errors, worst, boundaries, regions, patches)
-    style, script = _source("style.css"), '"use strict";\n' + "\n".join(map(_source, _SCRIPTS))
+        loads = supports_and_loads(case, units)
+        data = scene(case, units, drawn, solved, errors, worst, boundaries, regions, patches, loads)
+    style, script = _source("style.css"), '"use strict";\n' + "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     # Autoescaping keeps the user's names as text, and `tojson` writes no character that could end a script.
     templates = Environment(autoescape=True, undefined=StrictUndefined, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
@@ -65,6 +67,8 @@ def write_page(
         kinds=list(errors),
         boundaries=boundaries.groups,
         regions=regions.groups,
+        loads=loads,
+        materials=material_table(case)[1],
         thinned=None if drawn.merged is None else len(drawn.cells),
         chart=loss_chart(history),
     )
