@@ -16,7 +16,7 @@ test: setup
 gallery: setup
 	$(VENV)/bin/python tests/benchmarks/gallery.py $(GALLERY)
 
-# About 25 minutes, on a machine that does nothing else.
+# About 45 minutes, on a machine that does nothing else.
 benchmarks: setup
 	$(VENV)/bin/python -m pip install --disable-pip-version-check "$(TORCH)" --editable ".[benchmarks]"
 	$(VENV)/bin/python tests/benchmarks/step.py

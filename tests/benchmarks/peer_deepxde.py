@@ -4,7 +4,7 @@ The numbers of points are those of its example of Poisson's equation on an L-sha
 """
 
 import os
-from time import perf_counter
+from time import process_time
 
 os.environ["DDE_BACKEND"] = "pytorch"
 
@@ -72,10 +72,10 @@ class Clock(dde.callbacks.Callback):
 
     def __init__(self):
         super().__init__()
-        self.began, self.until, self.snapshots = perf_counter(), 0.0, []
+        self.began, self.until, self.snapshots = process_time(), 0.0, []
 
     def seconds(self):
-        return perf_counter() - self.began
+        return process_time() - self.began
 
     def keep(self, network):
         self.snapshots.append((self.seconds(), parameters_to_vector(network.parameters()).detach()))
@@ -87,7 +87,7 @@ class Clock(dde.callbacks.Callback):
         self.model.stop_training = now > self.until
 
 
-def train(name, hidden, weight, seconds, seed, score):
+def train(name, settings, seconds, seed, score):
     """Adam and then L-BFGS, for `seconds` with the set-up. The weights are scored afterwards."""
     dde.config.set_random_seed(seed)
     # Only the clock stops L-BFGS. It looks at it every few iterations, and keeps its history between them.
@@ -97,11 +97,11 @@ def train(name, hidden, weight, seconds, seed, score):
 
     clock = Clock()
     data, outputs, activation = PROBLEMS[name]()
-    model = Model(data, dde.nn.FNN([2, *hidden, outputs], activation, "Glorot normal"))
+    model = Model(data, dde.nn.FNN([2, *settings["hidden"], outputs], activation, "Glorot normal"))
     low, high = (torch.as_tensor(corner) for corner in data.geom.bbox)
-    model.net.apply_feature_transform(lambda x: (2 * x - (low + high)) / (high - low))
+    model.net.apply_feature_transform(lambda x: settings["scale"] * (2 * x - (low + high)) / (high - low))
     clock.keep(model.net)
-    weights = [1.0] * outputs + [weight] * len(data.bcs)
+    weights = [1.0] * outputs + [settings["weight"]] * len(data.bcs)
     for optimizer, rate, clock.until in (("adam", 1e-3, ADAM_SHARE * seconds), ("L-BFGS", None, seconds)):
         # If a line search stalls, L-BFGS starts again with an empty history.
         while clock.seconds() < clock.until:
@@ -116,4 +116,4 @@ def train(name, hidden, weight, seconds, seed, score):
         if (moment <= seconds or not curve) and np.isfinite(error):
             curve.append([moment, error])
     facts = {"steps": model.train_state.step, "parameters": model.net.num_trainable_parameters()}
-    return {"weight": weight, "curve": curve, "version": dde.__version__, "threads": torch.get_num_threads(), **facts}
+    return {"curve": curve, "version": dde.__version__, **facts}
