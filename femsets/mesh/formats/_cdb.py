@@ -107,7 +107,7 @@ def _elements(command: Command, current: dict[str, int]) -> tuple[np.ndarray, Ro
         if places[-1] != len(values):
             raise cut_short("or damaged in an EBLOCK")
         starts = np.array(places[:-1], dtype=np.int64)
-        return values[starts[:, None] + [10, 0, 1]], Rows(values, starts + 11, values[starts + 8])
+        return np.column_stack([values[starts + k] for k in (10, 0, 1)]), Rows(values, starts + 11, values[starts + 8])
     if layout == "COMPACT":  # A label and the nodes, with the attributes that were set last.
         count = int(command.fields[3] or len(lines))
         if count != len(lines):

@@ -47,7 +47,7 @@ def read_med(path: Path) -> RawMesh:
         step = mesh if "NOE" in mesh else mesh[min(mesh)]
         families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{meshes[0]}", {})
         space = int(mesh.attrs["ESP"] if "ESP" in mesh.attrs else mesh.attrs["DIM"])
-        blocks, element_families = [], _families(families.get("ELEME", {}))
+        blocks, element_families = list[Block](), _families(families.get("ELEME", {}))
         for name, elements in (entry for key in ("MAI", "FAC", "ARE") for entry in step.get(key, {}).items()):
             if name not in _TYPES:
                 raise InputError(f"it has elements of the MED type {name}. Export it without polygons or polyhedra.")
