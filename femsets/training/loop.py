@@ -32,6 +32,8 @@ _RESERVED_LAPS = 3
 """Training stops this many steps' time before its deadline, to leave room for the last check. Empirical."""
 _RISING_GAIN = 2
 """A network whose loss fell by this factor between two checks is still improving."""
+_FLOW_MARGIN = 3
+"""A flow's rounds aim this many times lower, since its forces and pressures lag behind their estimate. Empirical."""
 _HANDED_OVER = "handed over"
 """The reason to stop the steps at the end of the shared network's trial."""
 
@@ -176,7 +178,7 @@ class _Run:
         shared = replace(field, network=deepcopy(field.network), inferred=deepcopy(field.inferred))
         shared.assign(trainer.kept)
         shared = replace(shared, network=shared.network.cpu(), inferred=None)
-        budget = Budget(tolerance, bool(trainer.training.steps))
+        budget = Budget(tolerance / (_FLOW_MARGIN if shared.problem.multipliers else 1), bool(trainer.training.steps))
         return Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
 
     def _take_steps(self) -> str:
