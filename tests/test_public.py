@@ -50,7 +50,7 @@ FLAGS = {
     "femsets solve": "--set --trust-geo --out --only --model --seconds --seed --device --resume",
     "femsets predict": "--solver --set",
     "femsets export": "--points",
-    "femsets mesh": "--size --trust-geo --json --out --plot",
+    "femsets mesh": "--size --trust-geo --seconds --json --out --plot",
     "femsets check": "--set --trust-geo",
     "femsets init": "--size --trust-geo --physics --out",
     "femsets example": "",

@@ -12,6 +12,7 @@ from femsets.progress import reporting, stage
 
 def configure(parser: ArgumentParser) -> None:
     add_mesh(parser)
+    parser.add_argument("--seconds", type=float, metavar="S", help="the time limit for meshing (default: 600)")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the mesh as it was read, as .msh or .vtu")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each group, with its name and number")
@@ -19,12 +20,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from femsets.mesh import read_mesh, write_mesh
+    from femsets.mesh.formats._geometry import time_limit
     from femsets.report import describe_mesh, describe_notes
 
     file, out = arguments.file, arguments.out
     if out is not None and out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out {out} would overwrite the file that is being read. Name another file.")
-    with reporting(), stage("Reading the mesh"):
+    if arguments.seconds is not None and not arguments.seconds > 0:
+        raise InputError(f"--seconds {arguments.seconds:g} cannot be used. Give a positive number.")
+    with reporting(), stage("Reading the mesh"), time_limit(arguments.seconds):
         mesh = read_mesh(file, size=arguments.size, trust_geo=arguments.trust_geo)
         if out is not None:
             with stage("Writing the mesh"):

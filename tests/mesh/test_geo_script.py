@@ -9,7 +9,7 @@ import pytest
 from femsets.errors import InputError
 from femsets.mesh import read_mesh
 from femsets.mesh.formats._geo_script import checked_copy
-from femsets.mesh.formats._geometry import _WORKER
+from femsets.mesh.formats._gmsh_process import WORKER
 
 LINE = "Point(1) = {0, 0, 0, 1}; Point(2) = {2, 0, 0, 1}; Line(1) = {1, 2};\n"
 TOUCH = 'SystemCall "touch mark";\n'
@@ -117,5 +117,5 @@ def test_the_worker_ends_when_nobody_waits_for_it(script, tmp_path):
     source = script("For i In {1:1e12}\na = i;\nEndFor\n")
     request = {"folder": str(folder), "source": str(source), "size": None, "max_cells": 10}
     (folder / "request.json").write_text(json.dumps(request))
-    done = subprocess.run([sys.executable, "-P", _WORKER, folder / "request.json"], input=b"", timeout=60, check=False)
+    done = subprocess.run([sys.executable, "-P", WORKER, folder / "request.json"], input=b"", timeout=60, check=False)
     assert (done.returncode, folder.exists()) == (1, False)
