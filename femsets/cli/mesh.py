@@ -15,7 +15,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--seconds", type=float, metavar="S", help="the time limit for meshing (default: 600)")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the mesh as it was read, as .msh or .vtu")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each group, with its name and number")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw each group (.png), or write a page to pick them on (.html)"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -35,9 +37,11 @@ def run(arguments: Namespace) -> int:
                 write_mesh(mesh, out)
         if arguments.plot is not None:
             with stage("Drawing the groups"):
-                from femsets.report.groups import draw_groups  # Loads Matplotlib.
-
-                draw_groups(mesh, file.name, arguments.plot)
+                if arguments.plot.suffix.lower() in (".html", ".htm"):
+                    from femsets.report.picker import write_picker as draw
+                else:
+                    from femsets.report.groups import draw_groups as draw  # Loads Matplotlib.
+                draw(mesh, file.name, arguments.plot)
     if arguments.json and mesh.notes:
         print(describe_notes(mesh), file=sys.stderr)
     print(json.dumps(mesh.describe(), indent=2) if arguments.json else describe_mesh(mesh))

@@ -40,7 +40,9 @@ class _Group:
 def draw_groups(mesh: Mesh, title: str, path: Path) -> None:
     """Write the image `path`, in which each group is coloured on an outline of the whole mesh, under its name."""
     if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{path}: a picture cannot be written as '{path.suffix}'. Use {', '.join(_SUFFIXES)}.")
+        raise InputError(
+            f"{path}: a picture cannot be written as '{path.suffix}'. Use {', '.join(_SUFFIXES)} or .html."
+        )
     groups = _groups(mesh) or [_Group("no groups", [], np.arange(len(mesh.cells)))]
     if len(groups) > MAX_PANELS:
         message = f"The picture shows {MAX_PANELS} of the {len(groups)} groups. For all, write a .vtu with --out."

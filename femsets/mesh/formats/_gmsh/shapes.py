@@ -114,7 +114,8 @@ def _sew(gmsh: Any, request: Request, names: dict[Entity, list[str]]) -> tuple[d
         if not (faulty := faulty or [face for face in sides if not len(model.getAdjacencies(*face)[0])]):
             _hollow(gmsh)
             kept = {new: names.get(old, []) for new, old in _origins(before, _marks(gmsh)).items()}
-            note = f"Sewed {len(sides)} loose faces together, across gaps of up to {gap * diagonal / request.millimetres:.1g}."
+            tolerance = gap * diagonal / request.millimetres
+            note = f"Sewed {len(sides)} loose faces together, with a tolerance of {tolerance:.1g}."
             return {solid: [] for solid in model.getEntities(3)} | kept, [note]
         if gap != _GAPS[-1]:
             gmsh.clear()
@@ -159,13 +160,11 @@ def _import(gmsh: Any, request: Request) -> dict[Entity, list[str]]:
         return list(model.getEntities())
 
     marked = []
-    for dim, listed in request.marked.items():
+    for dim, known in request.marked.items():
         entities = load(str(Path(request.folder, f"marked-{dim}.step")))
         colours = {entity: model.getColor(*entity) for entity in model.getEntities(int(dim))}
         codes = {entity: int.from_bytes(bytes(colour[:3])) for entity, colour in colours.items() if colour[3]}
-        marked.append(
-            (entities, {entity: listed[code - 1] for entity, code in codes.items() if 0 < code <= len(listed)})
-        )
+        marked.append((entities, {entity: known[code - 1] for entity, code in codes.items() if 0 < code <= len(known)}))
     entities = load(request.source)
     # Gmsh labels a solid with its path in the assembly, and its material after an ampersand.
     labels = {entity: model.getEntityName(*entity) for entity in model.getEntities(dimension(gmsh))}
