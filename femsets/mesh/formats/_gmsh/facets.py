@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .bisection import bisected
 from .common import (
     CELLS_PER_CIRCLE,
     MEASURE_ERROR,
@@ -42,11 +43,12 @@ def mesh_facets(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
         gmsh.clear()
         put("Mesh.MeshSizeMax", size / (finer or 1))
         put("Mesh.Algorithm3D", algorithm)
-        faces = _add_faces(gmsh, surface)
+        given = bisected(surface, size / finer) if finer else surface
+        faces = _add_faces(gmsh, given)
         try:
             if finer:
                 require(cells * finer**3, request.max_cells)
-                faces = _parametrise(gmsh, surface, size / finer, CELLS_PER_CIRCLE * finer)
+                faces = _parametrise(gmsh, given, size / finer, CELLS_PER_CIRCLE * finer)
             _fill(gmsh, surface, faces)
             if finer and not _follows(gmsh, faces, areas, volume):
                 continue
