@@ -17,6 +17,8 @@ _PROBES = 64
 """Points of a shell that are tested for lying inside another."""
 _RAY = np.array([0.5377, 0.3188, 0.7805])
 """A direction along which no edge of a designed part is likely to lie."""
+_LEANINGS = np.diag([1, 1.001, 1.002])
+"""A face that wraps round is cut by the axis that each normal is nearest to. The factors settle a tie."""
 
 
 class Surface(NamedTuple):
@@ -27,6 +29,7 @@ class Surface(NamedTuple):
     blocks: np.ndarray  # Of each triangle, and so is `faces`.
     faces: np.ndarray
     creases: np.ndarray  # (k, 2) the edges between faces
+    seams: np.ndarray  # Those, and the edges that cut a face such as a tube into pieces that can be laid flat
     areas: np.ndarray
     face_shells: np.ndarray
     shell_solids: np.ndarray
@@ -62,8 +65,22 @@ def closed_surface(corners: np.ndarray, blocks: np.ndarray) -> Surface:
     if not volume > _WELD * areas.sum() * np.ptp(points, axis=0).max():
         raise InputError("its surface encloses no volume. Export a solid body.")
     creases, first = edges[one[faces[left] != faces[right]]], np.unique(faces, return_index=True)[1]
+    wraps = np.linalg.norm([np.bincount(faces, part) for part in normals.T], axis=0) < np.bincount(faces, areas) / 2
+    leaning = normals @ _LEANINGS
+    pieces = np.where(wraps[faces], np.c_[leaning, -leaning].argmax(axis=1), 0)
+    seams = edges[one[(faces[left] != faces[right]) | (pieces[left] != pieces[right])]]
     return Surface(
-        points, triangles, blocks, faces, creases, np.bincount(faces, areas), shells[first], solids, cavities, volume
+        points,
+        triangles,
+        blocks,
+        faces,
+        creases,
+        seams,
+        np.bincount(faces, areas),
+        shells[first],
+        solids,
+        cavities,
+        volume,
     )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .bisection import bisected
 from .common import (
     CELLS_PER_CIRCLE,
     MEASURE_ERROR,
@@ -43,14 +42,13 @@ def mesh_facets(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
         gmsh.clear()
         put("Mesh.MeshSizeMax", size / (finer or 1))
         put("Mesh.Algorithm3D", algorithm)
-        given = bisected(surface, size / finer) if finer else surface
-        faces = _add_faces(gmsh, given)
+        faces = _add_faces(gmsh, surface)
         try:
             if finer:
                 require(cells * finer**3, request.max_cells)
-                faces = _parametrise(gmsh, given, size / finer, CELLS_PER_CIRCLE * finer)
+                faces = _parametrise(gmsh, surface, size / finer, CELLS_PER_CIRCLE * finer)
             _fill(gmsh, surface, faces)
-            if finer and not _follows(gmsh, faces, areas, volume):
+            if finer and not (_follows(gmsh, faces, areas, volume) and (finer > 1 or worst_jacobian(gmsh) > 0)):
                 continue
         except Exception as error:  # Gmsh raises nothing more specific.
             if not finer:
@@ -84,8 +82,8 @@ def _parametrise(gmsh: Any, surface: dict[str, np.ndarray], size: float, per_cir
     from scipy.spatial import KDTree
 
     model, mesh = gmsh.model, gmsh.model.mesh
-    if len(surface["creases"]):
-        mesh.addElementsByType(model.addDiscreteEntity(1), _LINE, [], surface["creases"].ravel() + 1)
+    if len(surface["seams"]):
+        mesh.addElementsByType(model.addDiscreteEntity(1), _LINE, [], surface["seams"].ravel() + 1)
     mesh.classifySurfaces(pi, True, True, float(surface["angle"]))
     centres, faces = KDTree(surface["points"][surface["triangles"]].mean(axis=1)), {}
     for _, tag in model.getEntities(2):
@@ -115,11 +113,10 @@ def _fill(gmsh: Any, surface: dict[str, np.ndarray], faces: dict[int, int]) -> N
 
 
 def _follows(gmsh: Any, faces: dict[int, int], areas: np.ndarray, volume: float) -> bool:
-    """Curve the new cells onto the surface. Returns whether they are sound, and have its areas and its volume."""
+    """Curve the new cells onto the surface. Returns whether they have its areas and its volume."""
     raise_order(gmsh)
     mesh, found = gmsh.model.mesh, np.zeros(len(areas))
     points, weights = mesh.getIntegrationPoints(_CURVED_TRIANGLE, "Gauss4")
     for tag, face in faces.items():
         found[face] += (mesh.getJacobians(_CURVED_TRIANGLE, points, tag)[1].reshape(-1, len(weights)) @ weights).sum()
-    close = np.allclose(found, areas, _AREA_ERROR, 0) and abs(measure_of(gmsh) / volume - 1) < MEASURE_ERROR
-    return close and worst_jacobian(gmsh) > 0
+    return np.allclose(found, areas, _AREA_ERROR, 0) and abs(measure_of(gmsh) / volume - 1) < MEASURE_ERROR

@@ -103,16 +103,19 @@ def _origins(before: dict[Entity, tuple[float, Any]], after: dict[Entity, tuple[
 def _sew(gmsh: Any, request: Request, names: dict[Entity, list[str]]) -> tuple[dict[Entity, list[str]], list[str]]:
     """Make solids of loose faces. Returns the names that the faces keep, and a note."""
     model, before, diagonal = gmsh.model, _marks(gmsh), _diagonal(gmsh)
+    area = total_measure(gmsh, 2)
     for gap in _GAPS:
         with suppress(Exception):
-            model.occ.healShapes([], gap * diagonal, False, False, False, sewFaces=True, makeSolids=True)
+            model.occ.healShapes([], gap * diagonal, False, False, False, sewFaces=True, makeSolids=False)
         model.occ.synchronize()
         sides = {face: model.getBoundary([face], False, False) for face in model.getEntities(2)}
         uses = Counter(curve for curves in sides.values() for curve in curves)
         free = {curve for curve, count in uses.items() if count == 1 and model.occ.getMass(*curve) > gap * diagonal}
-        faulty = [face for face in sides if free.intersection(sides[face])]
-        if not (faulty := faulty or [face for face in sides if not len(model.getAdjacencies(*face)[0])]):
+        if not (faulty := [face for face in sides if free.intersection(sides[face])]):
+            _fill(gmsh, sides)
             _hollow(gmsh)
+            if abs(total_measure(gmsh, 2) / area - 1) > MEASURE_ERROR:
+                raise Refusal("its loose faces cannot all be sewn into solids. Export the part as a solid, in STEP.")
             kept = {new: names.get(old, []) for new, old in _origins(before, _marks(gmsh)).items()}
             tolerance = gap * diagonal / request.millimetres
             note = f"Sewed {len(sides)} loose faces together, with a tolerance of {tolerance:.1g}."
@@ -130,8 +133,21 @@ def _sew(gmsh: Any, request: Request, names: dict[Entity, list[str]]) -> tuple[d
     )
 
 
+def _fill(gmsh: Any, sides: dict[Entity, list[Entity]]) -> None:
+    """Make a solid of each shell, given each face's curves. Gmsh's own healing would keep only one of them."""
+    model, shells = gmsh.model, {tag: {tag} for _, tag in sides}
+    for curve in model.getEntities(1):
+        joined = set().union(*(shells[tag] for tag in model.getAdjacencies(*curve)[0]))
+        shells.update(dict.fromkeys(joined, joined))
+    for shell in sorted({tuple(sorted(shell)) for shell in shells.values()}):
+        model.occ.addVolume([model.occ.addSurfaceLoop(shell)])
+    model.occ.synchronize()
+    model.occ.remove([face for face in model.getEntities(2) if not len(model.getAdjacencies(*face)[0])], True)
+    model.occ.synchronize()
+
+
 def _hollow(gmsh: Any) -> None:
-    """Sewing fills every closed shell. One that lies within a solid is a cavity, so cut it out."""
+    """A solid that lies within another stands for a cavity, so cut it out."""
     model, solids = gmsh.model, gmsh.model.getEntities(3)
     boxes = {solid: np.reshape(model.getBoundingBox(*solid), (2, 3)) for solid in solids}
 
