@@ -97,6 +97,7 @@ def mesh_cad(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
                 break
         try:
             _generate(gmsh, attempt, size)
+            watch.expect(sum(map(len, model.mesh.getElements(dim)[1])))
             if worst_jacobian(gmsh) <= POOR_JACOBIAN:
                 offer_spare(f"spare-{index}.msh")
                 if not request.load("stuck-untangling"):

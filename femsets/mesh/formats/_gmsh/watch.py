@@ -11,8 +11,8 @@ from typing import Any
 from .common import Request
 
 _TICK = 0.2
-_SECONDS_PER_CELL = 1e-3
-"""A large mesh gets this much more patience, which is some twenty times what Gmsh needs."""
+_SECONDS_PER_CELL = 5e-4
+"""A large mesh gets this much more patience for each cell, which is more than making it takes."""
 _STEPS = {"Meshing 1D": "edges", "Meshing 2D": "faces", "Meshing 3D": "volume", "Meshing order": "curving the cells"}
 
 
@@ -34,9 +34,13 @@ class Watch:
     def attempt(self, index: int, cells: float, numbers: dict[int, int]) -> None:
         """Begin an attempt at about so many `cells`. `numbers` has the user's number for each face's tag."""
         self.step("preparing")
-        self._patience, self._numbers = self._request.patience + _SECONDS_PER_CELL * cells, numbers
-        self._status["attempt"] = index
+        self.expect(cells)
+        self._status["attempt"], self._numbers = index, numbers
         self._request.save(f"attempt-{index}", {})
+
+    def expect(self, cells: float) -> None:
+        """Be as patient as a mesh of so many cells deserves."""
+        self._patience = self._request.patience + _SECONDS_PER_CELL * cells
 
     def step(self, name: str, renewed: bool = True) -> None:
         """If `renewed`, each message counts as headway. An optimiser that gets nowhere prints them all the same."""
