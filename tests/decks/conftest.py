@@ -8,8 +8,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from femsets.case import load_case
+from femsets.fem import solve_fem
 from femsets.fem.space import Space
 from femsets.fem.steady import solve_steady
 from femsets.mesh.formats._abaqus import read_abaqus
@@ -37,7 +39,7 @@ def block():
 def carried(command):
     """Runs `init` on a deck. Gives the case's text, the terminal's, and the reference solution at the vertices."""
 
-    def run(text, name="job.inp", solve=True):
+    def run(text, name="job.inp", solve=True, refine=False):
         Path(name).write_text(text)
         done = command("init", name, "--out", "case.toml")
         assert done.status == 0, done.err
@@ -46,9 +48,12 @@ def carried(command):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The file's elements are axisymmetric")
                 problem = load_case("case.toml").problem
-            space = Space(problem)
             found.points = problem.mesh.points
-            found.values = space.nodal(solve_steady(space))[: len(found.points)]
+            if refine:  # A narrow load needs the reference's own mesh.
+                found.values = solve_fem(problem, accuracy=1e-3).field(problem.mesh.locate(found.points))[0]
+            else:
+                space = Space(problem)
+                found.values = space.nodal(solve_steady(space))[: len(found.points)]
         return found
 
     return run
@@ -60,10 +65,8 @@ def against_calculix(carried):
     if not shutil.which("ccx"):
         pytest.skip("CalculiX is not installed.")
 
-    def run(text):
-        from scipy.spatial import KDTree
-
-        ours = carried(text)
+    def run(text, refine=False):
+        ours = carried(text, refine=refine)
         subprocess.run(["ccx", "job"], check=True, capture_output=True)
         rows = re.findall(r"(?m)^ +\d+(?: +\S+E\S+){1,3} *$", Path("job.dat").read_text())
         theirs = {int(label): values for label, *values in (map(float, row.split()) for row in rows)}

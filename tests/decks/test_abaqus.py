@@ -14,7 +14,7 @@ SQUARE = "*NODE\n1,1,0\n2,2,0\n3,2,1\n4,1,1\n*ELEMENT, TYPE={}, ELSET=E\n1,1,2,3
 
 
 def mesh_text(points, cells, kind, **sets):
-    """Each of `sets` is a condition on the coordinates. It gives a node set, and E_NAME of the elements that touch it."""
+    """Each of `sets` is a condition on the coordinates. It gives a node set, and E_NAME of the elements at it."""
     lines = ["*NODE, NSET=NALL", *(", ".join(map(str, [k, *row.round(10)])) for k, row in enumerate(points, 1))]
     lines.append(f"*ELEMENT, TYPE={kind}, ELSET=EALL")
     for k, row in enumerate(cells, 1):
@@ -58,7 +58,8 @@ def test_a_heated_axisymmetric_tube_matches_calculix(block, against_calculix):
     found = against_calculix(
         mesh_text(points, cells, "CAX8", **sets)
         + STEEL
-        + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 20\n*STEP\n*STATIC\n"
+        + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 20\n"
+        "*STEP\n*STATIC\n"
         f"*BOUNDARY\nFOOT, 2, 2, 0.002\n*DLOAD\nE_BORE, P4, 50\n*TEMPERATURE\n{warm}*CLOAD\n"
         + "".join(f"{n}, 2, {-200 * share}\n" for n, share in shares)
         + END
@@ -74,11 +75,27 @@ def test_films_fluxes_and_radiation_match_calculix(block, against_calculix):
         mesh_text(points, cells, "C3D20", **sets)
         + "*MATERIAL, NAME=M\n*CONDUCTIVITY\n20, 0\n40, 300\n*SOLID SECTION, ELSET=EALL, MATERIAL=M\n"
         "*PHYSICAL CONSTANTS, ABSOLUTE ZERO=-273.15, STEFAN BOLTZMANN=5.67e-8\n"
-        "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 20\n*STEP\n*HEAT TRANSFER, STEADY STATE\n*BOUNDARY\nHOT, 11, 11, 200\n"
+        "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 20\n*STEP\n*HEAT TRANSFER, STEADY STATE\n"
+        "*BOUNDARY\nHOT, 11, 11, 200\n"
         "*FILM\nE_TOP, F2, 20, 150\n*DFLUX\nE_TIP, S4, 5000\nEALL, BF, 2e5\n*RADIATE\nE_TIP, R4, 20, 0.8\n"
         + END.replace("U", "NT")
     )
     assert found.error < 0.01
+
+
+def test_a_thick_plate_on_single_nodes_with_a_point_load_matches_calculix(block, against_calculix):
+    points, cells = block([0, 0], [200, 10], [20, 2])
+    sets = {"A": lambda x, y: (x == 0) & (y == 5), "B": lambda x, y: (x == 200) & (y == 5)}
+    found = against_calculix(
+        mesh_text(points, cells, "CPS8", **sets, C=lambda x, y: (x == 100) & (y == 10))
+        + STEEL
+        + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n0.5\n"
+        "*STEP\n*STATIC\n*BOUNDARY\nA, 1, 2\nB, 2\n*CLOAD\nC, 2, -10\n"
+        + END,
+        refine=True,
+    )
+    assert found.error < 0.01
+    assert "single node" in found.err
 
 
 def test_the_nodal_forces_of_a_pressure_on_a_bore_become_that_pressure(block, carried):
