@@ -212,8 +212,8 @@ for incomplete, suffixes in (0, "msh med"), (1, "msh med inp vtk"):
 
 def test_cells_of_a_type_that_is_not_read_are_never_dropped_in_silence(files):
     text = (FILES / "brick.bdf").read_text()
-    (files / "brick.bdf").write_text(text.replace("ENDDATA", "CTRIAX6,90,1,1,2,3,4,5,6\nENDDATA"))
-    with pytest.warns(FemsetsWarning, match="CTRIAX6.* cells are missing"):
+    (files / "brick.bdf").write_text(text.replace("ENDDATA", "CTRIAXQ,90,1,1,2,3,4,5,6\nENDDATA"))
+    with pytest.warns(FemsetsWarning, match="CTRIAXQ.* cells are missing"):
         read_mesh(files / "brick.bdf")
     data = (files / "plate.meshb").read_bytes()[:-8]
     cubic_triangle = struct.pack("<3i11i", 90, len(data) + 56, 1, *[1] * 11)
