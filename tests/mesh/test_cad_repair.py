@@ -87,7 +87,7 @@ def test_a_loose_body_is_named(parts):
 
 
 def test_faces_that_cut_each_other_are_named_and_drawn(parts):
-    with pytest.raises(InputError, match=r"At fault: faces? .*\b6\b") as caught:
+    with pytest.raises(InputError, match=r"At fault: faces? 6(, (7|8|9|10))*\. ") as caught:
         read_mesh(parts / "crossed.brep", size=1)
     picture = imread(Path(re.search(r"The picture (.*\.png)", str(caught.value))[1]))
     assert (picture[..., 0] - picture[..., 1] > 0.5).sum() > 1000

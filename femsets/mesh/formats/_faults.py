@@ -53,7 +53,7 @@ def _figure(name: str, outline: Mapping[str, Any], faces: Mapping[str, Any]) -> 
             if index < _MOST_LABELS and edges + filled:
                 points = np.concatenate(edges + filled)
                 arrow = {"arrowstyle": "-", "color": _RED}
-                place, offset = points[len(points) // 3], (25, 25 - 14 * (index % 4))
+                place, offset = points[len(points) // 3], (25, (25, -25, 12, -12)[index % 4])
                 axes.annotate(number, tuple(place), offset, textcoords="offset points", arrowprops=arrow, weight="bold")
         axes.set_title(title)
         axes.set_aspect("equal", "datalim")

@@ -13,6 +13,7 @@ from .common import (
     Request,
     default_size,
     errors,
+    generate,
     listed,
     measure_of,
     raise_order,
@@ -21,7 +22,7 @@ from .common import (
     worst_jacobian,
     write,
 )
-from .faults import blame, save_outline, suspects, tangles
+from .faults import blame, leave_if_spoilt, save_outline, suspects, tangles
 from .shapes import Shapes, healed, load_shapes, total_measure
 from .watch import Watch
 
@@ -79,7 +80,9 @@ def mesh_cad(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
         share, faces = tangles(gmsh)
         if (flaw := share + abs(measure_of(gmsh) / measure - 1)) < request.load("spare").get("flaw", _WORST_SPARE):
             numbers = listed([shapes.numbers[face] for face in faces])
+            exact = measure / request.millimetres**dim
             notes = [f"Gmsh left tangled cells on these faces: {numbers}."] if faces else []
+            notes += [f"Straightening changes the mesh's measure. The geometry's is {exact:.6g}."] * bool(share)
             request.save("spare", keep(name, notes) | {"flaw": flaw})
         elif faces and not request.load("faults"):
             blame(gmsh, request, shapes.numbers, "its curved cells are tangled", faces)
@@ -113,6 +116,7 @@ def mesh_cad(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
         except Exception as error:  # Gmsh raises nothing more specific.
             if not is_healed:
                 blame(gmsh, request, shapes.numbers, str([*errors(gmsh), error][0]), suspects(gmsh))
+            leave_if_spoilt(error)
     return {"failed": True}
 
 
@@ -123,9 +127,7 @@ def _generate(gmsh: Any, attempt: _Attempt, size: float) -> None:
     put("Mesh.MeshSizeMin", size / attempt.finer)
     put("Mesh.Algorithm", attempt.faces)
     put("Mesh.Algorithm3D", attempt.volume)
-    model.mesh.generate(dim)
-    if any(not len(model.mesh.getElementTypes(*entity)) for entity in model.getEntities(dim)):
-        raise ValueError("a part of it is left without cells")
+    generate(gmsh, dim)
     raise_order(gmsh)
 
 

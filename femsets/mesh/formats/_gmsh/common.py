@@ -78,6 +78,16 @@ def measure_of(gmsh: Any) -> float:
     return float(total)
 
 
+def generate(gmsh: Any, dim: int) -> None:
+    """Mesh every shape, or raise ValueError. Gmsh must run on after an error, or it does not tell where that was."""
+    usual = gmsh.option.getNumber("General.AbortOnError")
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.model.mesh.generate(dim)
+    gmsh.option.setNumber("General.AbortOnError", usual)
+    if errors(gmsh) or any(not len(gmsh.model.mesh.getElementTypes(*shape)) for shape in gmsh.model.getEntities(dim)):
+        raise ValueError("a part of it is left without cells")
+
+
 def raise_order(gmsh: Any) -> None:
     if not len(gmsh.model.mesh.getElementTypes(gmsh.model.getDimension())):
         raise ValueError("no cells were made")

@@ -12,13 +12,14 @@ from .common import (
     Request,
     default_size,
     errors,
+    generate,
     measure_of,
     raise_order,
     require,
     worst_jacobian,
     write,
 )
-from .faults import blame, suspects
+from .faults import blame, leave_if_spoilt, suspects
 from .watch import Watch
 
 _ATTEMPTS = ((1, 1), (2, 1), (0, 1), (0, 10))
@@ -54,6 +55,7 @@ def mesh_facets(gmsh: Any, request: Request, watch: Watch) -> dict[str, Any]:
             if not finer:
                 numbers = {(2, tag): tag for tag in faces}
                 blame(gmsh, request, numbers, str([*errors(gmsh), error][0]), suspects(gmsh))
+            leave_if_spoilt(error)
             continue
         for face in set(faces.values()):
             model.addPhysicalGroup(2, [tag for tag in faces if faces[tag] == face], face + 1)
@@ -107,9 +109,7 @@ def _fill(gmsh: Any, surface: dict[str, np.ndarray], faces: dict[int, int]) -> N
         loops = [model.geo.addSurfaceLoop([tag for tag in faces if shells[faces[tag]] == shell]) for shell in own]
         model.geo.addVolume(loops, int(solid) + 1)
     model.geo.synchronize()
-    model.mesh.generate(3)
-    if any(not len(model.mesh.getElementTypes(*entity)) for entity in model.getEntities(3)):
-        raise ValueError("a part of it is left without cells")
+    generate(gmsh, 3)
 
 
 def _follows(gmsh: Any, faces: dict[int, int], areas: np.ndarray, volume: float) -> bool:

@@ -40,6 +40,12 @@ def suspects(gmsh: Any) -> list[Entity]:
     )
 
 
+def leave_if_spoilt(error: Exception) -> None:
+    """Once Gmsh has raised its plain Exception, it may mesh nothing more. Leaving hands over to a fresh worker."""
+    if type(error) is Exception:
+        raise SystemExit(1)
+
+
 def tangles(gmsh: Any) -> tuple[float, list[Entity]]:
     """The share of the cells that are tangled, and the faces on which those have a side."""
     dim, mesh = gmsh.model.getDimension(), gmsh.model.mesh
