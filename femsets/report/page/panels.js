@@ -14,6 +14,10 @@ function drawPanel(panel, state) {
   const { canvas, context } = panel;
   // More pixels than the screen has smooth the edges, and keep a print sharp.
   const ratio = state.moving ? 1 : 2;
+  // The loads change only with the view, so a fine picture of them is kept while other controls move.
+  const view = JSON.stringify([state.camera, state.shape?.cut, canvas.clientWidth, canvas.clientHeight]);
+  if (["loads", "behind"].includes(panel.kind) && panel.drawn === view) return;
+  panel.drawn = state.moving ? null : view;
   canvas.width = Math.max(1, Math.round(ratio * canvas.clientWidth));
   canvas.height = Math.max(1, Math.round(ratio * canvas.clientHeight));
   context.scale(ratio, ratio);

@@ -39,7 +39,7 @@ def write_page(
     `summary` has the keys of result.json, `solutions` has "network" and "fem", and the errors (nc,) are by group.
     `patches` (nc,) has the patch of each cell, if the network has local probes.
     """
-    from jinja2 import Environment, StrictUndefined  # Most commands write no page.
+    from jinja2 import Environment, FunctionLoader, StrictUndefined  # Most commands write no page.
 
     solved = {solver: field for solver, field in solutions.items() if field is not None}
     errors = {kind: by for kind, by in (("measured", cell_errors), ("estimated", estimated_cell_errors)) if by}
@@ -53,9 +53,11 @@ def write_page(
         data = scene(case, units, drawn, solved, errors, worst, boundaries, regions, patches, loads)
     style, script = _source("style.css"), '"use strict";\n' + "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     # Autoescaping keeps the user's names as text, and `tojson` writes no character that could end a script.
-    templates = Environment(autoescape=True, undefined=StrictUndefined, lstrip_blocks=True)
+    templates = Environment(
+        loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, lstrip_blocks=True
+    )
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
-    page = templates.from_string(_source("template.html")).render(
+    page = templates.get_template("template.html").render(
         words(case, summary, units, worst),
         policy=f"default-src 'none'; script-src {_allowed(script)}; style-src {_allowed(style)}; img-src data:; "
         "base-uri 'none'; form-action 'none'",
