@@ -1,5 +1,6 @@
 """From a case file, or from its tables and a mesh, to a Case."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -24,7 +25,7 @@ from femsets.case.quantities import Converter
 from femsets.case.schema import CaseFile, IntegralTable, MeshTable, ProbeTable, in_schema_case, validate
 from femsets.case.text import find_file
 from femsets.case.time import final_time, instant
-from femsets.errors import InputError, suggest
+from femsets.errors import FemsetsWarning, InputError, suggest
 from femsets.mesh import SUFFIXES, Mesh, box, read_mesh
 from femsets.physics import AXES, Entries, Measurements, Physics, Problem, physics_of, require_resolved, spelt, symbol
 from femsets.physics.revolution import require_section
@@ -53,7 +54,11 @@ def load_case(
 def _loaded(given: dict[str, Any], title: str, overrides: Overrides, folder: Path, trust_geo: bool) -> Case:
     document = in_schema_case(override({"title": title} | in_schema_case(given), overrides))
     document, held = without_objects(document)
-    case = build_case(document, _mesh(validate(document).mesh, held, folder, trust_geo), folder)
+    with warnings.catch_warnings():
+        if (table := validate(document).mesh).axisymmetric:  # A reader asks for the key that the case has.
+            warnings.filterwarnings("ignore", ".* elements are axisymmetric", FemsetsWarning)
+        mesh = _mesh(table, held, folder, trust_geo)
+    case = build_case(document, mesh, folder)
     require_resolved(case.problem)
     return case
 
