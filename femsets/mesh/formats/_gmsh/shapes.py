@@ -30,7 +30,7 @@ class Shapes:
 
 
 def load_shapes(gmsh: Any, request: Request) -> Shapes:
-    model, names, notes = gmsh.model, _import(gmsh, request), []
+    model, names, notes = gmsh.model, _import(gmsh, request), list[str]()
     if model.getDimension() == 2 and not _is_flat(gmsh):
         names, notes = _sew(gmsh, request, names)
     names, joints = _join(gmsh, names)
