@@ -12,13 +12,6 @@ from femsets.mesh import Quadrature, cell_quadrature
 from femsets.validation import deciding_groups
 
 
-def resolutions(problem, levels):
-    """The (degree, refinements) of a steady problem's solves up to `levels`. Flow is unstable at degree 1."""
-    return [
-        (degree, level) for level in range(levels + 1) for degree in (1, 2) if degree > 1 or not problem.multipliers
-    ]
-
-
 def fem_at(problem, degree, levels):
     """The solution and its number of unknowns. Newton's method starts from the solution on the mesh before."""
     space, guess = replace(first_space(problem, None), degree=degree), None
