@@ -6,7 +6,7 @@ TORCH := torch==2.13.0
 .PHONY: benchmarks demo gallery test setup
 
 demo: setup
-	$(VENV)/bin/femsets solve cases/perforated-plate.toml
+	$(VENV)/bin/femsets solve cases/bearing-housing.toml
 
 # The tests' networks are too small to use a second thread, so each core gets a process.
 test: setup

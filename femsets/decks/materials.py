@@ -62,7 +62,7 @@ def _body_force(plan: Plan, zone: Zone, material: Material) -> list[Value]:
             force += np.reshape(load.values, (3, 4)) * (densities[0] if load.key == "acceleration" else 1)
     # A mesh that lies off the origin's plane has a constant third coordinate.
     force[:, 0] += np.delete(force[:, 1:] * plan.raw.points[plan.surface.used.argmax()], axes, axis=1).sum(axis=1)
-    return [linear(row) for row in force[np.ix_(axes, [0, *(axes + 1)])]] if force[axes].any() else []
+    return [linear(row) for row in force[np.ix_(axes, np.r_[0, axes + 1])]] if force[axes].any() else []
 
 
 def _thermal_strain(plan: Plan, zone: Zone, material: Material, tables: dict[str, Entries], is_needed: bool) -> Entries:

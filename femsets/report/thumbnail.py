@@ -46,7 +46,9 @@ def thumbnail(problem: Problem, solutions: Mapping[str, Field | None], units: Ou
             normals = np.cross(*(points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2)))
             facing = np.abs(normals @ _LIGHT) / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
             colours[:, :3] *= _AMBIENT + (1 - _AMBIENT) * facing
-        axes.add_collection(PolyCollection(points[triangles, :2], facecolors=colours, linewidths=0, antialiased=False))
+        axes.add_collection(
+            PolyCollection(list(points[triangles, :2]), facecolors=colours, linewidths=0, antialiased=False)
+        )
         axes.autoscale_view()
         axes.set_aspect("equal")
         axes.set_axis_off()

@@ -90,8 +90,7 @@ def test_a_thick_plate_on_single_nodes_with_a_point_load_matches_calculix(block,
         mesh_text(points, cells, "CPS8", **sets, C=lambda x, y: (x == 100) & (y == 10))
         + STEEL
         + "*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n0.5\n"
-        "*STEP\n*STATIC\n*BOUNDARY\nA, 1, 2\nB, 2\n*CLOAD\nC, 2, -10\n"
-        + END,
+        "*STEP\n*STATIC\n*BOUNDARY\nA, 1, 2\nB, 2\n*CLOAD\nC, 2, -10\n" + END,
         refine=True,
     )
     assert found.error < 0.01

@@ -74,7 +74,7 @@ class Nodal:
         self.origins[nodes, column] = len(self.sources) - 1
 
     def sources_of(self, nodes: np.ndarray, columns: list[int]) -> list[Source]:
-        block = np.ix_(nodes, columns)
+        block = np.ix_(nodes, np.array(columns, dtype=int))
         return [self.sources[k] for k in np.unique(self.origins[block][~np.isnan(self.values[block])])]
 
 

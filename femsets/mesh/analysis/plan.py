@@ -105,7 +105,7 @@ def _omit_other_physics(deck: Deck) -> None:
         loads[:] = [load for load in loads if (load.key in _THERMAL_LOADS) == is_heat]
     columns = [0, 1, 2] if is_heat else [HEAT]
     for nodal in deck.fixed, deck.forces:
-        if sources := nodal.sources_of((abs(nodal.values[:, columns]) > 0).any(axis=1).nonzero()[0], columns):
+        if sources := nodal.sources_of(np.flatnonzero((abs(nodal.values[:, columns]) > 0).any(axis=1)), columns):
             deck.omit(reason, *sources)
 
 
@@ -128,8 +128,8 @@ def _nodal_terms(deck: Deck, surface: Surface, depth: float) -> tuple[list[Term]
             for axis in {0, 1, 2} - set(axes):
                 if len(across := np.flatnonzero(np.nan_to_num(nodal.values[:, axis]))):
                     deck.omit(_OUT_OF_PLANE, *nodal.sources_of(across, [axis]))
-        for axis, column in zip("xyz", axes, strict=False):
-            terms += support_terms(deck, surface, column, f"displacement_{axis}")
+        for letter, column in zip("xyz", axes, strict=False):
+            terms += support_terms(deck, surface, column, f"displacement_{letter}")
     if deck.kind != "elasticity":
         terms += support_terms(deck, surface, HEAT, "temperature")
     for columns in [axes] * (deck.kind != "heat") + [[HEAT]] * (deck.kind != "elasticity"):

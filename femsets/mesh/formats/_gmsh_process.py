@@ -89,7 +89,7 @@ def _record_stop(folder: Path, status: dict[str, Any], code: int | None) -> None
     stuck = status.get("stuck")
     if stuck and status["step"] == "untangling":
         (folder / "stuck-untangling.json").write_text("true")
-    faces = {status["face"]: []} if stuck and status["face"] else {}
+    faces: dict[int, list] = {status["face"]: []} if stuck and status["face"] else {}
     if faces or not load(folder, "faults"):
         cause = "it makes no headway" if stuck else f"it crashes (exit status {code})"
         (folder / "faults.json").write_text(json.dumps({"cause": cause, "faces": faces, "slow": stuck}))

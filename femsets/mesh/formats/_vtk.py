@@ -71,7 +71,7 @@ def _declared_points(path: Path) -> list[int]:
         sources = re.findall(r"<Piece\b[^>]*?\bSource\s*=\s*[\"']([^\"']+)", decoded(data))
         files = [beside(unescape(name), path.parent) for name in sources]
         check_bytes(sum(file.stat().st_size for file in files))
-    points, cells = [], 0
+    points, cells = list[int](), 0
     for file in files:
         _check_whole(file, data := file.read_bytes())
         if file.suffix.lower() == ".vtk":

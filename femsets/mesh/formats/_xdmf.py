@@ -141,12 +141,12 @@ class _Document:
             import h5py
 
             # After the dataset may come |start:stride:count:shape, with a number for each of its axes.
-            address, _, selection = text.partition("|")
+            address, _, part_taken = text.partition("|")
             name, _, inside = address.rpartition(":")
             with h5py.File(beside(name, self.folder), "r") as file:
                 stored = file[inside.strip()]
-                if selection:
-                    own = _slices(*([int(n) for n in part.split()] for part in selection.split(":")[:3]))
+                if part_taken:
+                    own = _slices(*([int(n) for n in part.split()] for part in part_taken.split(":")[:3]))
                     return _slab(stored, own).reshape(shape)[slab]
                 if slab and len(slab) == stored.ndim:
                     return _slab(stored, slab)

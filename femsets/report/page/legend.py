@@ -72,7 +72,7 @@ def region_legend(case: Case) -> Legend:
 def material_table(case: Case) -> tuple[list[str], list[tuple[str, ...]]]:
     """Each material's colour, and a table of its coefficients as they were written, with a heading."""
     materials, common = case.problem.materials, _coefficients(case, case.document["physics"])
-    tables = [*case.document.get("region", {}).values(), {}][: len(materials)]
+    tables: list[dict] = [*case.document.get("region", {}).values(), {}][: len(materials)]
     given = [common | _coefficients(case, table) for table in tables]
     keys = [key for key in case.physics.coefficients if any(key in each for each in given)]
     rows = [

@@ -140,7 +140,7 @@ class Fitting(Adaptation):
         return replace(outcome, difference=replace(outcome.sample, field=self._earlier).difference(self.latest))
 
     def _marched(self, space: Space, seconds_left: Callable[[], float]) -> Outcome:
-        differences = []
+        differences: list = []
 
         def march(raw: np.ndarray) -> tuple[Field, Outcome]:
             self._solves += 1

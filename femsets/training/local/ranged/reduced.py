@@ -95,7 +95,7 @@ def solve_reduced(
         errors.append([np.linalg.norm(correction[group.rows] * group.weights) for group in groups] / spreads)
         if not np.isfinite(errors[-1]).all():
             raise SolverError("The local probes' solution is not finite for some design.")
-        for number in np.flatnonzero(errors[-1] > tolerance / 3):
+        for number in np.flatnonzero(errors[-1] > tolerance / 3).tolist():
             basis.add(number, correction[groups[number].rows] * groups[number].weights)
         passes = passes + 1 if errors[-1].max() <= tolerance and design > corners else 0
         if passes >= _PASSES * (1 + parameters) or len(basis.owners) >= _MOST_VECTORS:
