@@ -9,6 +9,7 @@ from femsets.case.settings import NetworkSettings, TrainingSettings
 from femsets.errors import FemsetsWarning, SolverError
 from femsets.linalg import TooLarge
 from femsets.physics import Problem
+from femsets.physics.corners import singular_points
 from femsets.training.inverse.fitting import Fitting
 from femsets.training.local import LEAST_GROWTH, Adaptation, Budget, Overrun
 from femsets.training.model.field import NetworkField
@@ -28,6 +29,8 @@ _OUT_OF_REACH = 1e-7
 """Rounds do not go on to a smaller error."""
 _HOPEFUL_LOSS = 1e-4
 """A shared network that ends below the rounds' error is under this loss after its trial. Empirical."""
+_FEW_DIGITS = 1e-4
+"""On a smooth solution, as of many waves in 3D, the shared network can pass rounds that stop above this error."""
 _FIRST_SHARE = 0.5
 """Of the time left, what a first march may take. If it is abandoned, the shared network has the rest."""
 _MOST_GUESSES = 6
@@ -120,10 +123,17 @@ class Handover:
         return allowed == inf or adaptation.distance(adaptation.shared) <= allowed
 
     def shared_may_overtake(self) -> bool:
-        """Whether a transient's shared network is already right, and might pass the last digits of the rounds."""
-        adaptation = self.adaptation
-        hopeful = adaptation.shared.problem.transient and not self.insisted and self.loss <= _HOPEFUL_LOSS
-        return hopeful and adaptation.distance(adaptation.shared) <= self.budget.tolerance
+        """Whether the shared network might pass the rounds, given the rest of the budget.
+
+        In time it must be right already. A steady solution must be smooth, and have cost the rounds their digits.
+        """
+        adaptation, problem = self.adaptation, self.adaptation.shared.problem
+        if self.insisted:
+            return False
+        if problem.transient:
+            return self.loss <= _HOPEFUL_LOSS and adaptation.distance(adaptation.shared) <= self.budget.tolerance
+        plain = not (problem.materials[1:] or problem.parameters or problem.multipliers or adaptation.narrow)
+        return plain and (adaptation.rounds[-1]["error"] or 0) > _FEW_DIGITS and not len(singular_points(problem))
 
     @property
     def _claimed(self) -> float:
