@@ -101,7 +101,7 @@ def test_the_tutorial_runs_as_written(command, brief, capsys):
 
 
 @pytest.mark.parametrize(
-    "page", sorted({page for page, _ in written_in("python")} - {"tutorial.md", "measurements.md"})
+    "page", sorted({page for page, _ in written_in("python")} - {"tutorial.md", "measurements.md", "commands.md"})
 )
 def test_python_examples_run(page, command, brief):
     names = {}
@@ -125,6 +125,16 @@ def test_the_thermocouples_give_the_contact_resistance(command, no_picture, monk
     assert abs(names["found"]["value"] - 2e-4) < 2 * names["found"]["standard_error"] < 1e-5
     assert names["result"].verdict == "pass"
     assert f"`{capsys.readouterr().out.strip()}`" in text("measurements.md")
+
+
+def test_the_exported_example_runs(command, brief):
+    (script,) = (code for _, code in blocks("commands.md") if "femsets export" in code)
+    assert [command(*arguments).status for arguments in commands(script)] == [0, 0, 0]
+    names = {}
+    exec(dict(written_in("python"))["commands.md"], names)
+    expected = femsets.load_result("runs/design-range")
+    found = expected.network(expected.case.mesh.points, {"k": 100, "h": 3000})["temperature"]
+    assert sorted(names["temperature"]) == pytest.approx(sorted(found))
 
 
 def test_the_example_of_a_new_physics_solves(monkeypatch, tmp_path):

@@ -192,7 +192,7 @@ def test_agreement_with_a_reference_that_follows_the_network_is_not_oversold(ver
 
 @pytest.mark.parametrize("own", [0.07, None])
 def test_one_poor_reference_in_a_range_prevents_a_pass(load, monkeypatch, own):
-    def reference(case, _):
+    def reference(case, _, check=False):
         return Line(case.problem), GOOD | ({"estimated_error": own} if case.problem.parameters["k"] == 4 else {})
 
     monkeypatch.setattr("femsets.run.scoring.try_fem", reference)

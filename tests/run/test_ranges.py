@@ -56,7 +56,8 @@ def test_a_check_without_a_reference_outranks_a_pass(result):
 def test_predict_answers_for_the_values_that_are_set(result, predict):
     done = predict("--set", "k=4", "--set", "q=3")
     found = result.network([1], parameters={"k": 4, "q": 3})
-    assert (done.err, done.out.split()[1]) == ("", f"1.0,{found['temperature'][0]},{found['heat_flux_x'][0]}")
+    assert done.out.split()[1] == f"1.0,{found['temperature'][0]},{found['heat_flux_x'][0]}"
+    assert [line.partition(":")[0] for line in done.err.splitlines()] == ["Estimated error over the spread"]
     assert found["temperature"] != result.network([1], parameters={"k": 1, "q": 3})["temperature"]
 
 
