@@ -172,7 +172,7 @@ def test_if_the_first_round_fails_the_shared_network_gets_the_rest_of_the_budget
 
 def test_a_case_that_cannot_have_them_says_so(alone):
     ranged = {"parameters.spare": {"range": [1, 2]}, "physics.source": "spare", "time.end": 1, "initial.temperature": 0}
-    ranged |= {"physics.density": 1, "physics.specific_heat": 1}
+    ranged |= {"physics.density": 1, "physics.specific_heat": 1, "training.steps": 1}
     with pytest.warns(FemsetsWarning, match="a case with both a range and time has no local probes"):
         assert alone(ranged).summary["network"]["patches"] == 0
 
