@@ -8,6 +8,7 @@ from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from torch import Tensor
 from tqdm import tqdm
 
 from femsets.case.settings import DEFAULT_TOLERANCE, NetworkSettings, TrainingSettings
@@ -152,7 +153,7 @@ class _Run:
             ended, local = self._take_rounds(handover)
             rising = stopped == _HANDED_OVER and ended == "converged" and trainer.schedule.gains(_RISING_GAIN)
             if local and rising and handover.shared_may_overtake():
-                self.facts["reserve"], local = local.state(), None
+                self.facts["reserve"], local = local.state() | {"weights": trainer.kept.clone()}, None
             stopped = ended if local else stopped
         if any(processes.max(local is not None)):
             return stopped, local
@@ -165,18 +166,21 @@ class _Run:
         """The local probes that were kept in reserve, unless the shared network has overtaken them."""
         if "reserve" not in self.facts or self.session.processes.rank:
             return stopped, None
-        handover = self._handover(tolerance)
-        handover.adaptation.restore(self.facts["reserve"])
+        # Their heads belong to the shared network's outputs as those were when they were solved for.
+        reserve, handover = self._handover(tolerance, self.facts["reserve"]["weights"]), self._handover(tolerance)
+        local, judged = reserve.adaptation, handover.adaptation
+        local.restore(self.facts["reserve"])
+        judged.latest, judged.rounds = local.latest, local.rounds
         if handover.shared_holds_its_own():
             return stopped, None
-        return stopped if stopped == "interrupted" else "converged", handover.adaptation
+        return stopped if stopped == "interrupted" else "converged", local
 
-    def _handover(self, tolerance: float) -> Handover:
+    def _handover(self, tolerance: float, weights: Tensor | None = None) -> Handover:
         trainer = self.trainer
         # A copy, as the trainer may go on from its latest weights, and on another device.
         field = trainer.field
         shared = replace(field, network=deepcopy(field.network), inferred=deepcopy(field.inferred))
-        shared.assign(trainer.kept)
+        shared.assign(trainer.kept if weights is None else weights.to(trainer.kept.device))
         shared = replace(shared, network=shared.network.cpu(), inferred=None)
         budget = Budget(tolerance / (_FLOW_MARGIN if shared.problem.multipliers else 1), bool(trainer.training.steps))
         return Handover.of(shared, trainer.best.loss, budget, trainer.network.local is True)
