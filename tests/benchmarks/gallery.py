@@ -42,7 +42,8 @@ The bundled cases, each trained with default settings from seeds 0 to 2. Figures
 they say otherwise. `make gallery` measures them and writes this page; `femsets example NAME` copies a case out.
 
 - **Training** is the time that one seed took, then the case's own time budget, and the cores that it had.
-- **Over the spread** is the RMS difference from FEM over the spread of the FEM solution. [The verdict](verdict.md) starts from it.
+- **Over the spread** is the RMS difference from FEM over the spread of the FEM solution.
+  [The verdict](verdict.md) starts from it.
 - **Relative L2** is against the exact solution where the case has one, and otherwise against FEM.
 - With several unknowns, the summary shows the worst. **FEM** gives its time and its estimate of its own error.
 - Over ranges, a seed's errors are those of its worst checked design. Probes and the picture are for the middle.
